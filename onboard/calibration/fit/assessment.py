@@ -11,6 +11,7 @@ from onboard.calibration.fit.regression import Values, cross_validate
 from onboard.calibration.fit.segments import Segment
 from onboard.calibration.fit.spectra import BAND, FREQUENCIES_HZ
 from onboard.types.dataset import Dataset
+from onboard.types.vibration import vibration
 
 # The true error over the regression's own figure, in simulated pools: linear, angular.
 _MARGINS = (1.35, 1.2)
@@ -80,6 +81,4 @@ def _explained(measured: Array, errors: Array, noise: Array) -> float:
 
 
 def vibration_m_s2(dataset: Dataset) -> float:
-    """The noise of one accelerometer reading: white noise has six times its variance in the second difference."""
-    force = dataset.imu[np.searchsorted(dataset.imu[:, 0], dataset.from_s) :, 4:][-100_000:]
-    return float(np.sqrt(np.mean(np.diff(force, 2, axis=0) ** 2) / 6))
+    return vibration(dataset.imu[np.searchsorted(dataset.imu[:, 0], dataset.from_s) :, 4:][-100_000:])

@@ -19,6 +19,7 @@ from onboard.types.axes import block_scales, count_directions, keep_directions
 from onboard.types.dataset import Dataset
 from onboard.types.model import Dynamics, FitQuality, Model, ThrusterReport, Uncertainty, as_rows
 from onboard.types.vehicle import Vehicle
+from onboard.types.vibration import QUIET_M_S2
 
 _LEAST_RATE_HZ = 15.0
 _LEAST_S_PER_THRUSTER = 0.4
@@ -34,7 +35,6 @@ _SIGNIFICANT_SIGMAS = 3.5  # an offset within this many standard deviations of z
 # the rows equalised.
 _WEAKEST, _WEAKEST_EQUALISED = 0.065, 0.15
 _NOISE_SHARE = 0.6  # of the stated uncertainty. The rest scales or shifts the matrix, which cannot add a direction.
-_QUIET_M_S2 = 0.2  # of vibration, below which the accelerometer can be integrated
 _TYPED_POSITION_M = 0.01
 # A thruster's neutral offset and reverse gain are kept only if the data fix them this well.
 _OFFSET_SIGMA_US, _ASYMMETRY_SIGMA = 8.0, 0.06
@@ -100,7 +100,7 @@ def fit_segments(
     directions = _directions(matrix * responding, noise * responding)
     linear_sigma, angular_sigma = np.linalg.norm(sigma.reshape(2, -1), axis=1).tolist()
     vibration = vibration_m_s2(dataset)
-    dynamics, dynamics_sigma = _dynamics(motion, assessed, unobserved, segments if vibration < _QUIET_M_S2 else [])
+    dynamics, dynamics_sigma = _dynamics(motion, assessed, unobserved, segments if vibration < QUIET_M_S2 else [])
     x, y, z, roll, pitch, yaw = assessed.held_out_r2.tolist()
     model = Model(
         format=1,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hal.thrust import Array
+from onboard.types.vibration import vibration
 
 _BLOCK_S = 0.25
 # Each sensor's name, and the field of a sample that holds its reading.
@@ -113,7 +114,4 @@ def _mean(values: list[float]) -> float:
 
 
 def _vibration(vectors: list[list[float]]) -> float:
-    """The RMS of the second difference over √6, which is the standard deviation of white noise and ignores motion."""
-    if len(vectors) < 5:
-        return math.nan
-    return float(np.sqrt(np.mean(np.diff(np.array(vectors, float), 2, axis=0) ** 2) / 6))
+    return vibration(np.array(vectors, float)) if len(vectors) >= 5 else math.nan

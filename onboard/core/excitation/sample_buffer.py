@@ -1,15 +1,12 @@
 """Records a calibration's sensor readings and thrust at every tick, as the dataset for the fit."""
 
-import math
-
-import numpy as np
-
 from hal.rotations import ZERO
 from hal.thrust import Array
 from onboard.core.estimation.estimator import Estimator
 from onboard.types.dataset import Dataset, Table
 from onboard.types.state import State
 from onboard.types.vehicle import Vehicle
+from onboard.types.vibration import vibration
 
 _VIBRATION_ROWS = 200
 
@@ -37,10 +34,9 @@ class SampleBuffer:
             self._thrust.add(state.time_s - state.dt_s, *forces_n)
 
     def vibration_m_s2(self) -> float:
-        """The accelerometer's recent noise, from its second difference, which the vehicle's motion hardly enters."""
+        """The accelerometer's recent noise."""
         accel = self._imu.rows[-_VIBRATION_ROWS:, 4:]
-        bends = (accel[2:] - 2 * accel[1:-1] + accel[:-2]).ravel()
-        return math.sqrt(float(np.dot(bends, bends)) / (6 * max(len(bends), 1)))
+        return vibration(accel) if len(accel) > 2 else 0.0
 
     def dataset(self, estimator: Estimator, from_s: float) -> Dataset:
         bias = estimator.attitude.bias

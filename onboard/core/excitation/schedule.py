@@ -3,12 +3,13 @@
 import numpy as np
 
 from onboard.types.model import Model
+from onboard.types.vibration import QUIET_M_S2
 
 # Seconds of data for up to eight thrusters, and the fit's estimated errors that are enough by then: linear, angular.
 _DATA_S = (6.6, 8.6, 10.0, 17.0, 30.0, 48.0)
 _ENOUGH_IF_QUIET = np.array([(0.028, 0.028, 0.07, 0.07, 0.15, 0.3), (0.018, 0.018, 0.03, 0.04, 0.06, 0.1)])
 _ENOUGH_IF_SHAKEN = np.array([(0.028, 0.028, 0.07, 0.2, 0.22, 0.3), (0.018, 0.018, 0.04, 0.06, 0.07, 0.1)])
-_QUIET_M_S2, _SHAKEN_M_S2 = 0.2, 0.6  # of vibration
+_SHAKEN_M_S2 = 0.6  # of vibration
 _SHAKEN_S = 24.8  # before the first fit, with up to `_DIVE_S` of it spent on leaving the surface
 _DIVE_S = 6.0
 _MAY_HIDE_A_DIRECTION = 0.12  # linear error
@@ -17,7 +18,7 @@ _LEAST_EXTENSION_S = 2.0
 
 def shaking(vibration_m_s2: float) -> float:
     """From 0 on a quiet vehicle to 1 on one that shakes as a real one does."""
-    return min(max((vibration_m_s2 - _QUIET_M_S2) / (_SHAKEN_M_S2 - _QUIET_M_S2), 0.0), 1.0)
+    return min(max((vibration_m_s2 - QUIET_M_S2) / (_SHAKEN_M_S2 - QUIET_M_S2), 0.0), 1.0)
 
 
 class Schedule:
