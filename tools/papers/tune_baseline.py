@@ -6,6 +6,8 @@ A coordinate search on vehicles that the benchmarks do not use, for the mean tim
 depth. The controller is given each vehicle's true effectiveness, so no calibration error counts against it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from onboard import commands as cmd
@@ -14,6 +16,7 @@ from onboard.types.model import Model, ThrusterReport, as_rows
 from onboard.types.vehicle import ControlSettings, ModularSettings, Pid
 from tools.harness.common import in_parallel, launch
 from tools.harness.dive import Dive, bare_vehicle
+from tools.harness.reference_dive import ReferenceDive
 from tools.harness.scenarios import depths_m, hover, turn_in_steps
 
 TRAINING_SEEDS = range(500, 506)
@@ -21,10 +24,12 @@ FACTORS = (1.5, 1.2)
 
 
 def baseline(water: str, seed: int, gains: ModularSettings | None = None, start_delay: bool = True) -> Dive:
-    """The modular controller with a perfect model."""
-    channels = tuple(range(1, 9))
+    """The modular controller with a perfect model. In the reference simulator that covers the sensors and ESCs too."""
+    dive, channels = launch(water, seed, start_delay=start_delay), tuple(range(1, 9))
     model = Model(1, channels, as_rows(np.zeros((6, 8))), 6, tuple(map(ThrusterReport, channels)))
-    model = Model(1, channels, as_rows(launch(water, seed).true_effectiveness(model)), 6, model.thrusters)
+    model = replace(model, effectiveness=as_rows(dive.true_effectiveness(model)))
+    if isinstance(dive, ReferenceDive):
+        model = dive.true_model()
     vehicle = bare_vehicle(control=ControlSettings("modular", modular=gains or ModularSettings()))
     return launch(water, seed, vehicle, model, start_delay)
 
