@@ -59,7 +59,8 @@ def calibrate_alone(vehicle: Vehicle, truth: SimSettings) -> Model:
     )
     fleet.run(0.1)
     fleet.tell("alone", Calibrate())
-    fleet.run(1000, until=lambda: not fleet.outputs["alone"].armed)
+    # A heavy vehicle stays armed afterwards, to keep afloat.
+    fleet.run(1000, until=lambda: fleet.core("alone").learned or not fleet.outputs["alone"].armed)
     if not (model := fleet.core("alone").learned):
         raise RefusedError(
             f"{vehicle.name} could not be calibrated: {'; '.join(e.message for _, e in fleet.events[-2:])}"

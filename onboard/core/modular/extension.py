@@ -11,7 +11,7 @@ from onboard.core.modular.cluster.member import Member
 from onboard.core.modular.docking.manager import DockingManager
 from onboard.core.modular.docking.preconditions import arm_of
 from onboard.core.modular.latches import Latches
-from onboard.core.modular.mate_watch import MateWatch
+from onboard.core.modular.mate_watch import MateWatch, is_afloat
 from onboard.core.modular.reconfiguration.plan_executor import PlanExecutor
 from onboard.core.safety.hazards import Hazards
 from onboard.core.safety.magnet import MagnetGuard
@@ -61,6 +61,7 @@ class ModularExtension:
             self.docking_manager.halt()
         self._activity = supervisor.activity
         self.docking_manager.update(sample.sightings, supervisor.state, may_move)
+        self._mate_watch.look()
         if flight := supervisor.flight:
             flight.set_in_contact(self.docking_manager.stage in _IN_CONTACT, supervisor.state)
             if self.docking_manager.stage and not flight.is_idle:
@@ -74,15 +75,17 @@ class ModularExtension:
 
     def distribute(self, forces_n: Array | None, holding: bool, is_controlled: bool) -> tuple[Array | None, bool]:
         """Adds any probes. Returns this robot's own forces, and whether its thrusters should be kept turning."""
+        state = self._supervisor.state
         may_probe = is_controlled and self.docking_manager.stage not in _IN_CONTACT
-        if forces_n is None or not may_probe:
+        if forces_n is None or not may_probe or (self.member and self.member.is_restarting_escs):
             self._mate_watch.pause()
         else:
             forces_n = self._mate_watch.update(forces_n, bool(self._plan_executor and self._plan_executor.is_executing))
             if not self._supervisor.arming.allows_thrust:
                 forces_n = None
         if self.member:
-            return self.member.distribute(forces_n, self._supervisor.state.dt_s, holding, may_probe)
+            # A landing is no reason to stop testing the thrusters, since stopped ESCs look like one.
+            return self.member.distribute(forces_n, state.dt_s, holding, may_probe and not is_afloat(state))
         return forces_n, holding
 
     def _leave_if_stranded(self) -> None:

@@ -37,6 +37,7 @@ class InertiaMonitor:
         self.probe_n: Array | None = None
         self.seems_lighter = False  # a quick sign, which needs other evidence
         self.is_lively = False  # a weaker one: it turns much more than its thrust explains
+        self.is_routine = False  # the present probe had no cause, so the next need not wait
         self.estimate = InertiaEstimate(ZERO, 1.0)  # by the last probe
         self._block_s, self._rate_rad_s, self._thrust_n_s = state.time_s, state.rate_rad_s, np.zeros(1)
         self._quick, self._slow = np.zeros((2, 3)), np.zeros((2, 3))  # modelled, then measured
@@ -44,7 +45,7 @@ class InertiaMonitor:
         self._watched_s = 0.0
         self._doubted_s = (-math.inf, -math.inf)  # the first and the last time of the present doubt
         self._probe: InertiaProbe | None = None
-        self._suspected: Change | None = None  # by the first probe
+        self.suspected: Change | None = None  # by the first probe
         self._direction_n = np.zeros(0)
         self._rest_s, self._rest_until_s = _REST_S, state.time_s
 
@@ -82,26 +83,32 @@ class InertiaMonitor:
                 if yy > xx or state.time_s - self._doubted_s[0] > _PATIENCE_S:
                     self.doubt(rot.vec3(np.eye(3)[axis]), state, matrix)
 
-    def doubt(self, axis: Vec3, state: State, matrix: Array) -> None:
-        """Begins to probe about this axis, unless it is too soon."""
-        if self._probe or state.time_s < self._rest_until_s:
+    def doubt(self, axis: Vec3, state: State, matrix: Array, suspected: Change | None = None) -> None:
+        """Begins to probe about this axis, unless it is too soon. Other evidence of a change stands for one probe."""
+        self.suspected = suspected or self.suspected
+        if self._probe or (state.time_s < self._rest_until_s and not suspected):
             return
         scales = block_scales(matrix)
         direction_n = np.linalg.pinv(matrix / scales[:, None], 0.05) @ (*ZERO, *axis)
         self._direction_n = direction_n * _PROBE_N / (np.abs(direction_n).max() + 1e-9)
-        self._probe, self._suspected = InertiaProbe(axis, state), None
+        self._probe, self.suspected = InertiaProbe(axis, state), suspected
 
     def _probing(self, probe: InertiaProbe, state: State, flight: FlightController) -> Change | None:
         probe.update(state, flight)
         self.probe_n = self._direction_n * probe.wave
         if not probe.is_done:
             return None
-        self.estimate = probe.inertia_estimate
+        before, self.estimate = self.estimate.response_ratio, probe.inertia_estimate
         ratio = self.estimate.response_ratio
         change: Change | None = "heavier" if ratio < _HEAVIER else "lighter" if ratio > _LIGHTER else None
-        if change and self._suspected is None:
-            self._probe, self._suspected = InertiaProbe(self.estimate.axis, state), change
+        if change and self.suspected is None:
+            self._probe, self.suspected = InertiaProbe(self.estimate.axis, state), change
             return None
+        if change == self.suspected == "heavier" and before < _HEAVIER:
+            # A vehicle that has caught a body oscillates, which can put one probe out by a factor of two.
+            self.estimate = self.estimate._replace(response_ratio=math.sqrt(before * ratio))
         self._probe = self.probe_n = None
-        self._rest_s, self._rest_until_s = min(2 * self._rest_s, _LONGEST_REST_S), state.time_s + self._rest_s
-        return change if change == self._suspected else None
+        if change or not self.is_routine:
+            self._rest_s, self._rest_until_s = min(2 * self._rest_s, _LONGEST_REST_S), state.time_s + self._rest_s
+        suspected, self.suspected, self.is_routine = self.suspected, None, False
+        return change if change == suspected else None

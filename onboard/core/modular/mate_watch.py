@@ -1,19 +1,28 @@
 """Keeps the record of mates true outside a docking: it answers a chance capture, and a mate that has come away."""
 
-from hal.poses import Pose
 from hal.thrust import Array
 from onboard.core.control.flight_controller import FlightController
-from onboard.core.modular.cluster.chance_capture import possible_joints
 from onboard.core.modular.cluster.member import Member
 from onboard.core.modular.docking.context import DockingContext
-from onboard.core.modular.docking.inertia_probe import knows_inertia, probe_axis
-from onboard.core.modular.inertia_monitor import InertiaMonitor
+from onboard.core.modular.docking.inertia_probe import PROBE_DURATION_S, knows_inertia, probe_axis
+from onboard.core.modular.inertia_monitor import Change, InertiaMonitor
+from onboard.core.safety.arming import Arming
 from onboard.core.safety.thrust_check import Phase
 from onboard.core.supervisor import Supervisor
 from onboard.types.setpoint import SURFACE_BAND_M
+from onboard.types.state import State
 
 _TRUSTED_S = 20.0  # after a probe has found the payload
 _FREE_RATIO = 0.6
+_LOOK_EVERY_S, _LOOKS = 0.5, 2  # for signs that need no thrust; this many in a row are believed
+_WARNED_S = 30.0  # without a sign, before another warning
+_TOUCHING_M = 0.08
+_TURNS_WITH, _TURNS_CLEARLY_WITH = 0.65, 0.95  # correlations: during a probe, and without one
+
+
+def is_afloat(state: State) -> bool:
+    """Thrusters may then be in the air, so a weak response proves nothing."""
+    return state.has_depth and state.position_m[2] < SURFACE_BAND_M
 
 
 class MateWatch:
@@ -21,14 +30,58 @@ class MateWatch:
         self._supervisor, self._member, self._context = supervisor, member, context
         self._monitor: InertiaMonitor | None = None
         self._body: object = None
-        self._had_no_effect = False
+        self._is_probe_due = False
+        self._interrupted: Change | None = None  # what a probe had begun to find
+        self._look_s = self._warned_until_s = self._own_turn_s = 0.0
+        self._signs = 0
         self._trusted_until_s = 0.0  # the payload
+
+    def look(self) -> None:
+        """Looks for a capture where a probe cannot: while disarmed, and afloat. Call it every tick."""
+        supervisor, state = self._supervisor, self._supervisor.state
+        if supervisor.arming is Arming.WAITING:  # it may have been caught while disarmed
+            # Two joined robots that probe together would each take the other's push for its own.
+            heard = self._member.neighbours.heard if self._member else {}
+            is_second = any(
+                self._member and robot < self._member.gossip.robot and heard[robot].armed for robot in heard
+            )
+            self._is_probe_due, self._interrupted = True, None
+            self._own_turn_s = state.time_s + 2.2 * PROBE_DURATION_S * is_second
+        if state.time_s < self._look_s:
+            return
+        self._look_s, is_disarmed = state.time_s + _LOOK_EVERY_S, supervisor.arming is Arming.DISARMED
+        sign = self._sign_of_capture(is_disarmed) if is_disarmed or is_afloat(state) else None
+        self._signs = self._signs + 1 if sign else 0
+        if is_disarmed and self._signs >= _LOOKS:
+            if state.time_s > self._warned_until_s:
+                mend = "part them, or arm under water, which tests the joint"
+                self._context.event_queue.emit("warning", f"{sign}, so a magnet may have caught: {mend}")
+            self._warned_until_s = state.time_s + _WARNED_S
+
+    def _sign_of_capture(self, is_disarmed: bool) -> str | None:
+        """While armed only turning counts, because a vehicle that lies on deck must not be probed."""
+        context = self._context
+        if is_disarmed and context.nearest and context.nearest[0] not in context.latches.mates:
+            return "connector {} is next to tag {}".format(*context.nearest)
+        if not self._member:
+            return None
+        neighbours = self._member.neighbours
+        joints = neighbours.possible_joints()
+        for robot in sorted({joint.robot for joint in joints}):
+            if neighbours.correlation(robot) > _TURNS_CLEARLY_WITH:
+                return f"robot {robot} turns with this one"
+        for _, robot, _, gap_m in joints if is_disarmed else ():
+            # An armed robot may be docking on purpose, and will find out by itself.
+            if gap_m is not None and gap_m < _TOUCHING_M and not neighbours.heard[robot].armed:
+                return f"robot {robot} lies against a connector"
+        return None
 
     def update(self, forces_n: Array, is_flying_a_plan: bool) -> Array:
         """Returns the forces with any probe added."""
         supervisor, state, flight = self._supervisor, self._supervisor.state, self._supervisor.flight
-        is_afloat = state.has_depth and state.position_m[2] < SURFACE_BAND_M
-        if not (flight and state.has_attitude) or flight.is_idle or flight.is_landed or is_afloat:
+        is_probing = self._monitor and self._monitor.probe_n is not None
+        is_blind = is_afloat(state) and self._signs < _LOOKS and not is_probing
+        if not (flight and state.has_attitude) or flight.is_idle or flight.is_landed or is_blind:
             self.pause()
             return forces_n
         if not knows_inertia(flight.model, supervisor.vehicle):
@@ -36,13 +89,17 @@ class MateWatch:
         body = (flight, flight.thrusters, flight.model.cluster)
         if self._monitor is None or body != self._body:
             self._monitor, self._body = InertiaMonitor(state), body
-        context = self._context
-        if self._had_no_effect:
-            self._had_no_effect, face_m = False, next(iter(context.arms.values())).tip.position_m
-            self._monitor.doubt(probe_axis(flight.model, face_m), state, flight.model.matrix)
-        elif context.nearest and context.nearest[0] not in context.latches.mates and not context.stage:
-            face_m = context.arms[context.nearest[0]].tip.position_m
-            self._monitor.doubt(probe_axis(flight.model, face_m), state, flight.model.matrix)
+        context, free = self._context, [name for name in self._context.arms if name not in self._context.latches.mates]
+        self._is_probe_due &= bool(free) and not (context.stage or is_flying_a_plan)
+        # A wrong depth zero can make the deck look like water.
+        is_due = self._is_probe_due and state.time_s >= self._own_turn_s and not supervisor.motion.has_never_moved
+        if self._member and self._member.seems_loose and context.latches.mates:
+            self._doubt(next(iter(context.latches.mates)), "lighter")
+        elif free and (is_afloat(state) or is_due):
+            self._doubt(free[0], self._interrupted)
+            self._monitor.is_routine, self._is_probe_due, self._interrupted = is_due, False, None
+        elif context.nearest and context.nearest[0] in free and not context.stage:
+            self._doubt(context.nearest[0])
         change = self._monitor.update(state, flight)
         if context.doubts_payload or (self._monitor.is_lively and supervisor.cluster_plant and not self._member):
             self._check_payload(self._monitor, flight)
@@ -56,9 +113,15 @@ class MateWatch:
         return flight.thrusters.within_current_limit(forces_n + self._monitor.probe_n)
 
     def pause(self) -> None:
+        # A mate looks like stopped ESCs, which are restarted first. Carry on probing as soon as thrust is back.
+        if self._monitor and self._supervisor.motion.thrust.phase is Phase.NEUTRAL:
+            self._is_probe_due, self._interrupted = True, self._monitor.suspected
         self._monitor, self._context.doubts_payload = None, False
-        # A mate looks like stopped ESCs, which are restarted first. Probe as soon as thrust is back.
-        self._had_no_effect |= self._supervisor.motion.thrust.phase is Phase.NEUTRAL
+
+    def _doubt(self, connector: str, suspected: Change | None = None) -> None:
+        flight, face_m = self._supervisor.flight, self._context.arms[connector].tip.position_m
+        assert flight and self._monitor
+        self._monitor.doubt(probe_axis(flight.model, face_m), self._supervisor.state, flight.model.matrix, suspected)
 
     def _check_payload(self, monitor: InertiaMonitor, flight: FlightController) -> None:
         """The gains for a payload would cancel a probe on the bare vehicle, so its own model flies meanwhile."""
@@ -74,11 +137,18 @@ class MateWatch:
 
     def _on_capture(self, monitor: InertiaMonitor, is_flying_a_plan: bool) -> None:
         supervisor, context, member = self._supervisor, self._context, self._member
-        joints = []
+        joints, attached, is_deep = [], [], not is_afloat(supervisor.state)
         if member:
+            neighbours = member.neighbours
             names = {connector.tag: connector.name for connector in supervisor.vehicle.connectors}
-            pairs = possible_joints(member.gossip, supervisor.state, Pose(supervisor.plant.centre_m))
-            joints = [(names[tag], other) for tag, other in pairs]
+            attached = [robot for robot in neighbours.heard if neighbours.correlation(robot) > _TURNS_WITH]
+            joints = [
+                (names[tag], other_tag)
+                for tag, robot, other_tag, gap_m in neighbours.possible_joints()
+                if robot in attached or (gap_m is not None and is_deep and not attached)
+            ]
+        if not (is_deep or attached):
+            return
         if context.nearest and context.nearest[0] not in context.latches.mates and len(joints) != 1:
             joints = [context.nearest]
         if len(joints) == 1:
@@ -89,7 +159,7 @@ class MateWatch:
             context.event_queue.emit("warning", f"{what}, and the two are now flown as one body; undock to part them")
             if is_flying_a_plan:
                 supervisor.fail_safe("cluster", f"{what}, which the plan does not allow for", "stop")
-        elif joints:  # the two would work against each other
+        elif joints or attached:  # the two would work against each other
             why = "another robot seems to be caught on a connector: part them, or list the joint in cluster.docked"
             supervisor.fail_safe("cluster", why, "stop")
         else:

@@ -35,11 +35,14 @@ class Heartbeat(NamedTuple):
     pose: Pose = Pose()
     rate_rad_s: Vec3 = ZERO
     latches: tuple[tuple[int, Latch], ...] = ()  # by its own connector's tag
+    lacks_compass: bool = False  # so its heading is arbitrary; sent as a 2 in place of `has_attitude`
 
     def packet(self, sender: int) -> Packet:
         latches = [part for tag, (mate, serial) in self.latches for part in (tag, -1 if mate is None else mate, serial)]
         values = (
-            *self[1:18],
+            *self[1:15],
+            self.has_attitude * (1 + self.lacks_compass),
+            *self[16:18],
             *self.pose.position_m,
             *self.pose.attitude,
             *self.rate_rad_s,
@@ -64,7 +67,7 @@ def read_heartbeat(packet: Packet) -> Heartbeat | None:
         whole[7], whole[8], whole[9], whole[10], whole[11], whole[12], whole[13],
         bool(whole[14]), bool(whole[15]), bool(whole[16]),
         Pose(rot.vec3(values[17:20]), rot.normalize((w, x, y, z))), rot.vec3(values[24:27]),
-        tuple((tag, Latch(None if mate < 0 else mate, serial)) for tag, mate, serial in rows),
+        tuple((tag, Latch(None if mate < 0 else mate, serial)) for tag, mate, serial in rows), whole[14] == 2,
     )  # fmt: skip
 
 

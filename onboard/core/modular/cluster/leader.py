@@ -30,10 +30,12 @@ class Leader:
         latency_s: float,
         before: "Leader | None" = None,
         dead: Collection[tuple[int, int]] = (),
+        resting: Collection[int] = (),
     ) -> None:
         """`active` lists the robots whose thrusters can be commanded.
 
         `calibrated` is a model of this exact topology. `dead` has a robot and an index for each dead thruster.
+        `resting` has the columns whose ESCs are being restarted, which the others must make up for.
         """
         self._everyone = everyone = shares(topology, profiles)
         self._robot = next(iter(topology.poses))
@@ -61,6 +63,8 @@ class Leader:
                 model = with_column(model, model.channels[everyone[robot].indices][place], np.zeros(6), "silent")
         # For finding faults: it is not scaled, and it knows where the IMU is.
         self.best_model = replace(model, dynamics=replace(model.dynamics, imu_position_m=rot.subtract(imu_m, centre_m)))
+        if resting and np.delete(model.matrix, list(resting), axis=1).any():
+            model = only_with(model, [slice(at, at + 1) for at in range(len(model.channels)) if at not in resting])
         if not is_calibrated:
             # The masses are partly assumed. Too little thrust causes overshoot, while slightly too much is harmless.
             scales = np.repeat([1.0, _ANGULAR_SCALE], 3)[:, None]

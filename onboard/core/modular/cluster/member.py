@@ -14,7 +14,7 @@ from hal.thrust import Array
 from onboard import commands as cmd
 from onboard.core.modular.cluster import dead_thrusters, thrust_commands
 from onboard.core.modular.cluster.arming_sync import ArmingSync
-from onboard.core.modular.cluster.chance_capture import has_visitor
+from onboard.core.modular.cluster.chance_capture import Neighbours, has_visitor
 from onboard.core.modular.cluster.election import Election
 from onboard.core.modular.cluster.gossip import BEAT_S, Gossip
 from onboard.core.modular.cluster.hazard_relay import alarm_bits, own_hazards, reported_hazards
@@ -53,6 +53,7 @@ class Member:
         self._supervisor, self._latches, self._event_queue = supervisor, latches, event_queue
         self._thrust_receiver = thrust_commands.ThrustReceiver(gossip.robot, len(vehicle.channels), gossip.beats)
         self._rigidity = RigidityMonitor()
+        self.neighbours = Neighbours(gossip)
         self._dead = dead_thrusters.DeadThrusters(gossip.robot, event_queue)
         self._lead: Leader | None = None
         self._lead_for: object = None
@@ -85,6 +86,14 @@ class Member:
         """Whether this robot is one of a pair, and may not thrust because it cannot hear the other."""
         now_s, others = self._event_queue.time_s, list(self.gossip.others.values())
         return now_s - self._led_s > _SPLIT_S and len(others) == 1 and not others[0].is_heard(now_s)
+
+    @property
+    def is_restarting_escs(self) -> bool:
+        return bool(self._lead and self._dead.test and self._dead.test.resting)
+
+    @property
+    def seems_loose(self) -> bool:
+        return bool(self._rigidity.doubtful)
 
     def broken_joints(self, is_proved: bool) -> list[str]:
         """The connectors that have most likely lost their mates, given that the cluster seems lighter."""
@@ -163,12 +172,10 @@ class Member:
             if commanded_n is None or not supervisor.arming.allows_thrust:
                 return None, False
             return supervisor.thrusters.within_current_limit(commanded_n), False
-        probe_n = self._dead.watch(self._lead, supervisor.state, forces_n if may_probe else None, self.gossip.profiles)
-        if probe_n is not None and has_visitor(self.gossip, supervisor.state, Pose(supervisor.plant.centre_m)):
-            # Its touch looks like a fault. A probe would shake the connector that it aims at, and waste power.
-            probe_n = self._dead.watch(self._lead, supervisor.state, None, self.gossip.profiles)
-        if forces_n is not None and probe_n is not None:
-            forces_n = self._lead.body.thrusters.within_current_limit(forces_n + probe_n)
+        if forces_n is not None and may_probe and not self._has_probed_visitor():
+            forces_n = self._dead.watch(self._lead, supervisor.state, forces_n, self.gossip.profiles)
+        else:
+            self._dead.test = None
         self._outbox += self._dead.outgoing_packets(self._event_queue.time_s)
         own_n, by_robot = self._lead.distribute(forces_n, dt_s, holding)
         peers, self._command_number = self.gossip.peer_table.peers, (self._command_number + 1) % BEATS
@@ -194,11 +201,20 @@ class Member:
                 alarm_bits({name: why for name, why in hazards.items() if why != self._reported.get(name)}), 0, 0,
                 *assignment, state.has_attitude and "bad_imu" not in hazards,
                 state.has_depth and "bad_pressure" not in hazards, state.has_position, own, state.rate_rad_s,
+                lacks_compass=bool((bias := supervisor.estimator.attitude.bias) and bias.compass.is_missing),
             )  # fmt: skip
             self._rigidity.remember(status)
+            self.neighbours.remember(status, now_s)
             self._outbox += self.gossip.outgoing_packets(status, now_s)
         packets, self._outbox = tuple(self._outbox), []
         return packets
+
+    def _has_probed_visitor(self) -> bool:
+        """A visitor's touch looks like a fault, and a probe would shake the connector that it aims at."""
+        supervisor, test = self._supervisor, self._dead.test
+        return bool(test and test.is_busy) and has_visitor(
+            self.gossip, supervisor.state, Pose(supervisor.plant.centre_m)
+        )
 
     def _problem(self, now_s: float) -> str | None:
         counts = [self.gossip.profiles[robot].effectiveness.shape[1] for robot in self.gossip.topology.robots]
@@ -265,20 +281,23 @@ class Member:
     def _take_the_lead(self, active: list[int]) -> None:
         gossip, own = self.gossip, self._supervisor.own_plant
         shape, calibrated, dead = gossip.topology, self.calibrated, self._dead.found
-        needs = (shape, [gossip.profiles[body] for body in shape.poses], active, id(calibrated), id(own.vehicle), dead)
+        profiles, resting = [gossip.profiles[body] for body in shape.poses], self._dead.test and self._dead.test.resting
+        needs = (shape, profiles, active, id(calibrated), id(own.vehicle), dead, resting or ())
         if needs != self._lead_for:
             self._lead_for, before = needs, self._lead
             alone = len(shape.poses) == 1
             latency_s = self.election.latency_s
             self._lead = (
-                None if alone else Leader(own, shape, gossip.profiles, active, calibrated, latency_s, before, dead)
+                None
+                if alone
+                else Leader(own, shape, gossip.profiles, active, calibrated, latency_s, before, dead, resting or ())
             )
 
     def _check_rigidity(self, received: dict[int, tuple[Heartbeat, Pose]], now_s: float) -> None:
         loose = self._rigidity.loose_robot(received, now_s, self._supervisor.arming.allows_thrust)
         self._loose = loose and (
-            f"robot {loose[0]} should be docked to this one, but its {loose[1]} differs: "
-            "check the joint, the connectors' rotation_deg and both robots' sensors, or release the magnet to detach"
+            f"robot {loose[0]} should be docked to this one, but its {loose[1]} differs: check the joint, "
+            "the connectors' rotation_deg and both robots' sensors and depth zeros, or release the magnet to detach"
         )
         if self._loose and self.arming_sync.is_armed:
             self._supervisor.fail_safe("cluster", self._loose, "stop")
