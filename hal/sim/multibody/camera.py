@@ -26,6 +26,7 @@ class SimulatedCamera:
             if other is not body and connector.tag is not None
         ]
         self._mounting = Pose(settings.position_m, rot.from_euler_deg(settings.rotation_deg))
+        self._marker = Pose(settings.tag_position_m, rot.from_euler_deg(settings.tag_rotation_deg))
         self._edges = [math.tan(math.radians(angle_deg / 2)) for angle_deg in settings.field_of_view_deg]
         self._random = random.Random(f"camera {body.settings.seed}")
         self._pictures: deque[tuple[float, float, Picture]] = deque()  # when due, when taken, and the tags
@@ -69,7 +70,7 @@ class SimulatedCamera:
 
     def _picture(self) -> Picture:
         settings = self._settings
-        own, marker = self._body.connector_pose(settings.connector), Pose(settings.tag_position_m)
+        own, marker = self._body.connector_pose(settings.connector), self._marker
         faces = ((tag, own.to(other.connector_pose(name))) for tag, other, name in self._tags)
         poses = (
             (tag, self._mounting.to(face).then(marker)) for tag, face in faces if face.distance_m >= settings.blind_m

@@ -1,17 +1,19 @@
-"""The flaws of a real docking camera and of a floating target, by name. Their sizes are engineering estimates."""
+"""The flaws of a real docking camera, connector and floating target, by name. Their sizes are engineering estimates."""
 
 import math
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from numpy.random import default_rng
+from numpy.random import Generator, default_rng
 
 from hal import rotations as rot
+from hal.connectors import Connector, Joint
+from hal.rotations import Vec3
 from hal.sim.multibody.bobbing import Bobbing
 from hal.sim.multibody.settings import SimCamera
 
-EFFECTS = ("corners", "delay", "dropouts", "narrow", "blind", "mounting", "port", "bobbing", "drift")
+EFFECTS = ("corners", "delay", "dropouts", "narrow", "blind", "mounting", "assembly", "port", "bobbing", "drift")
 DRIFTING_M_S = 0.05
 
 
@@ -20,7 +22,7 @@ def real_camera(design: SimCamera, effects: Collection[str], seed: int) -> SimCa
     if unknown := set(effects) - {*EFFECTS, "size"}:
         raise ValueError(f"there is no effect {min(unknown)!r}; choose from {', '.join(EFFECTS)} and size")
     rng = default_rng([seed, 15])
-    shift, turn = (rot.unit(rot.vec3(rng.normal(size=3))) for _ in range(2))
+    shift, turn = _direction(rng), _direction(rng)
     changes: dict[str, dict[str, Any]] = {
         "corners": {"corner_noise_px": 0.5},
         "delay": {"rate_hz": 10.0, "latency_s": rng.uniform(0.08, 0.13), "jitter_s": 0.02, "unstamped_s": 0.04},
@@ -31,10 +33,44 @@ def real_camera(design: SimCamera, effects: Collection[str], seed: int) -> SimCa
             "position_m": rot.add_scaled(design.position_m, shift, 0.02),
             "rotation_deg": rot.add_scaled(design.rotation_deg, turn, 2.0),
         },
+        "assembly": {
+            "tag_position_m": rot.add_scaled(design.tag_position_m, _direction(rng), 0.003),
+            "tag_rotation_deg": rot.add(design.tag_rotation_deg, _direction(rng)),
+        },
         "port": {"port_index": 1.333},
         "size": {"range_scale": 0.75},  # a wrong tag size; it stands in for the port, and is not added to it
     }
     return replace(design, **{key: value for name in effects for key, value in changes.get(name, {}).items()})
+
+
+def real_connectors(design: tuple[Connector, ...], effects: Collection[str], seed: int) -> tuple[Connector, ...]:
+    """The connectors as they were really built: each mounted 1 cm and 1° from its design, and with imperfect joints."""
+    if "assembly" not in effects:
+        return design
+    rng, built = default_rng([seed, 17]), []
+    for connector in design:
+        shift_m = rot.scale(_direction(rng), 0.01)
+        connector = replace(connector, rotation_deg=rot.add(connector.rotation_deg, _direction(rng)))
+        if joints := [_real_joint(joint, rng) for joint in connector.joints]:
+            joints[0] = replace(joints[0], offset_m=rot.add(joints[0].offset_m, shift_m))
+            built.append(replace(connector, joints=tuple(joints)))
+        else:
+            built.append(replace(connector, position_m=rot.add(connector.position_m, shift_m)))
+    return tuple(built)
+
+
+def _real_joint(joint: Joint, rng: Generator) -> Joint:
+    """Its servo's centre is up to 1.5° out and its travel up to 2 %, and it sits 1 mm from its design."""
+    centre_deg, zero_deg, gain = (joint.min_deg + joint.max_deg) / 2, rng.uniform(-1.5, 1.5), rng.uniform(0.98, 1.02)
+    low, rest, high = (
+        centre_deg + zero_deg + gain * (deg - centre_deg) for deg in (joint.min_deg, joint.rest_deg, joint.max_deg)
+    )
+    offset_m = rot.add_scaled(joint.offset_m, _direction(rng), 0.001)
+    return replace(joint, offset_m=offset_m, min_deg=low, rest_deg=rest, max_deg=high)
+
+
+def _direction(rng: Generator) -> Vec3:
+    return rot.unit(rot.vec3(rng.normal(size=3)))
 
 
 def bobbing_of(seed: int) -> Bobbing:

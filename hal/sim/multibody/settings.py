@@ -40,6 +40,7 @@ class SimCamera:
     blind_m: float = 0.0  # no tag is found whose face is nearer than this to the connector's
     jitter_s: float = 0.0  # the most that is added to the latency at random
     unstamped_s: float = 0.0  # the part of the latency that a sighting's age leaves out
+    tag_rotation_deg: Vec3 = ZERO  # in the frame of the connector that it marks
 
     def __post_init__(self) -> None:
         if not 0 <= self.dropout <= 1:

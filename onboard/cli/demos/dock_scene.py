@@ -19,7 +19,7 @@ from hal.sim.dynamics import Motion
 from hal.sim.faults import Push
 from hal.sim.multibody.backend import MultibodyBackend
 from hal.sim.multibody.body import Body
-from hal.sim.multibody.effects import DRIFTING_M_S, bobbing_of, real_camera
+from hal.sim.multibody.effects import DRIFTING_M_S, bobbing_of, real_camera, real_connectors
 from hal.sim.multibody.settings import Module, SimCamera, SimMagnet
 from hal.sim.multibody.world import MultibodyWorld
 from hal.sim.settings import SimBody, SimSettings
@@ -76,9 +76,9 @@ class Scene:
         effects: Collection[str] = (),
         design: tuple[SimCamera, SimMagnet] | None = None,
     ) -> None:
-        """`effects` are the flaws of the camera and the target. `design` is what was meant to be built.
+        """`effects` are the flaws of the camera, the connectors and the target. `design` is what was meant to be built.
 
-        Only the connectors and the wiring come from `vehicle`; its `[docking]` table is not the truth.
+        Only the connectors' design and the wiring come from `vehicle`; its `[docking]` table is not the truth.
         """
         connector = vehicle.connector()
         assert connector
@@ -97,8 +97,9 @@ class Scene:
         start = Pose((0.0, 0.0, sim.start_depth_m), rot.from_euler_deg(sim.start_attitude_deg))
         port = Connector(PORT, (_TARGET_SIZE_M[0] / 2 + _STUB_M, 0.0, 0.0), tag=self.tag)
         parked = _PARKED._replace(position_m=rot.add(_PARKED.position_m, start.position_m))
+        connectors = real_connectors(vehicle.connectors, effects, seed)
         modules = [
-            Module(ROBOT, sim, start, vehicle.connectors, hull_m(sim), camera, water.current_m_s),
+            Module(ROBOT, sim, start, connectors, hull_m(sim), camera, water.current_m_s),
             Module(TARGET, SimSettings(body=_neutral_body(mass_kg)), parked, (port,), _TARGET_SIZE_M),
         ]
         self.multibody = MultibodyWorld(modules, (), water, magnet, vehicle.thrust_curve)
