@@ -15,6 +15,8 @@ from onboard.core.modular.docking.slide import SLIDE_M_S
 from onboard.core.modular.docking.velocity_guidance import limited
 from onboard.types.settings.docking import DockingSettings
 
+NEAR_M = 0.04  # the magnet may already hold at this gap, so a vehicle that stays here tests the latch
+CLEAR_M = 0.25  # the gap to back off to
 _OUT: Vec3 = (1.0, 0.0, 0.0)
 _CORRIDOR_M, _CORRIDOR_SLOPE = 0.015, 0.15  # half-width at the face, and its growth per metre of gap
 _CORRIDOR_RAD, _CORRIDOR_RAD_M = math.radians(6), math.radians(20)

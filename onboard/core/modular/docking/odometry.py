@@ -27,6 +27,8 @@ class Moment(NamedTuple):
     pushed_m_s: Vec3 = ZERO
     felt_m: Vec3 = ZERO  # the double integral of the accelerometer
     felt_m_s: Vec3 = ZERO
+    depth_m: float | None = None
+    wave_m: float = 0.0
 
 
 class Odometry:
@@ -43,7 +45,8 @@ class Odometry:
         self._imu_m_s = rot.add_scaled(self._imu_m_s, rot.rotate(attitude, state.accel_m_s2), dt_s)
         felt_m_s = rot.subtract(self._imu_m_s, rot.rotate(attitude, rot.cross(state.rate_rad_s, self._imu_at_m)))
         felt_m = rot.add_scaled(last.felt_m, felt_m_s, span_s)
-        past.append(Moment(state.time_s, attitude, connector, pushed_m, pushed_m_s, felt_m, felt_m_s))
+        depth = (state.position_m[2] if state.has_depth else None, state.wave_m)
+        past.append(Moment(state.time_s, attitude, connector, pushed_m, pushed_m_s, felt_m, felt_m_s, *depth))
         while past[0].time_s < state.time_s - _MEMORY_S:
             past.popleft()
         return past[-1]

@@ -21,16 +21,16 @@ from onboard.core.modular.docking.odometry import Moment
 from onboard.types.settings.docking_camera import CameraCalibration, corrected_m, off_axis
 
 _R, _V, _D, _B, _H, _H_RATE = (slice(first, first + 3) for first in range(0, 18, 3))
-_OMEGA, _G, _CAMERA, _SIZE = 18, 19, slice(20, 33), 33
+_OMEGA, _G, _CAMERA, _DEPTH, _SINK, _SIZE = 18, 19, slice(20, 33), 33, 34, 35
 _OFFSET, _TURN, _ALONG, _ACROSS, _DELAY, _CENTRE = slice(20, 23), slice(23, 26), 26, 27, 28, slice(29, 32)
 _DISTORTION = 32
-_DRAG_1_S = 0.9
+_DRAG_1_S = 0.6
 _BOB_RAD_S, _SLOWEST_RAD_S, _FASTEST_RAD_S = 1.6, 0.6, 2.6
 # Standard deviations at the start of a track, from r to g.
 _START = np.array([*np.repeat([2.0, 0.12, 0.4, 0.15], 3), 0.015, 0.015, 0.025, 0.025, 0.025, 0.04, 0.35, 0.2])
 # Process noise over one second, from r to g, and what each rad/s of turning adds: biases turn with the body.
-_NOISE = np.array([*np.repeat([0.001, 0.015, 0.03, 0.03, 0.0, 0.008], 3), 0.01, 0.0])
-_TURNING_NOISE = np.array([*np.repeat([0.002, 0.05, 0.08, 0.1, 0.0, 0.0], 3), 0.0, 0.0])
+_NOISE = np.array([*np.repeat([0.001, 0.025, 0.03, 0.1, 0.0, 0.008], 3), 0.01, 0.0])
+_TURNING_NOISE = np.array([*np.repeat([0.002, 0.03, 0.05, 0.1, 0.0, 0.0], 3), 0.0, 0.0])
 # Standard deviations of an unmeasured camera, as in `CameraCalibration.deviations`. The overall scale is
 # measured apart from this filter, so only the ratio of the two scales is in doubt here.
 _UNKNOWN = np.array([0.012, 0.012, 0.012, 1.5, 1.5, 1.5, 0.2, 0.01, 0.04, 0.007, 0.007, 0.007, 0.25])
@@ -38,6 +38,7 @@ _AGEING = 0.12  # the share of that doubt which returns with each new track
 _TO_SI = np.array([1, 1, 1, *[math.pi / 180] * 3, *[1] * 7])
 _LOWEST = np.array([*[-0.1] * 3, *[-0.3] * 3, 0.5, 0.5, -0.05, *[-0.1] * 3, -0.8])
 _HIGHEST = np.array([*[0.1] * 3, *[0.3] * 3, 2.0, 2.0, 0.25, *[0.1] * 3, 0.8])
+_DEPTH_NOISE_M, _SINK_NOISE_M_S = 0.01, 0.003
 _CLIP_SIGMAS, _GATE_SIGMAS = 3.0, 10.0
 _LEAST_GATE_M = 0.04  # larger than the jump when the magnet pulls the faces together
 _EYE = np.eye(3)
@@ -63,9 +64,10 @@ class TargetFilter:
         learned = (*camera.offset_m, *camera.rotation_deg, *camera.scale, camera.delay_s, *camera.centre_m)
         x[_CAMERA] = np.clip((*learned, camera.distortion) * _TO_SI, _LOWEST, _HIGHEST)
         doubt = np.minimum(np.hypot(camera.deviations or _UNKNOWN, _AGEING * _UNKNOWN), _UNKNOWN)
-        self._p = np.diag(np.concatenate([_START, doubt * _TO_SI]) ** 2)
+        self._p = np.diag(np.concatenate([_START, doubt * _TO_SI, (10.0, 0.05)]) ** 2)
         self._publish()
         x[_R] = rot.rotate(then.attitude, self._lens(then).place(self.corrected_m(seen_m)))
+        x[_DEPTH] = (then.depth_m or 0.0) + x[_R][2]
         self._publish()
         self.correct(seen_m, then, then)
 
@@ -111,6 +113,7 @@ class TargetFilter:
         for axis in range(3):
             step[axis:18:3, axis:18:3] = block
         step[_R, _G], step[_V, _G] = rot.scale(moved_m, -1), rot.scale(gained_m_s, -1)
+        step[_DEPTH, _SINK] = span_s
         bob_m = x[_H].copy()
         x[:] = step @ x
         x[_R] -= moved_m
@@ -119,8 +122,13 @@ class TargetFilter:
         turn_rad_s = rot.norm(rot.rotation_to(before.attitude, to.attitude)) / span_s
         self._p = step @ self._p @ step.T
         self._p[np.diag_indices(len(_NOISE))] += (_NOISE**2 + (turn_rad_s * _TURNING_NOISE) ** 2) * span_s
+        self._p[_SINK, _SINK] += (_SINK_NOISE_M_S**2 + to.wave_m**2) * span_s
         self.moment = to
         self._publish()
+        if to.depth_m is not None:
+            rows = np.zeros((1, _SIZE))
+            rows[0, _DEPTH], rows[0, _R] = 1.0, (0.0, 0.0, -1.0)
+            self._update(rows, to.depth_m - rows @ x, np.array([[_DEPTH_NOISE_M**2 / span_s]]), math.inf)
 
     def correct(self, seen_m: Vec3, earlier: Moment, later: Moment) -> bool:
         """Applies a sighting that was taken at `moment`, between the other two. Returns False for an outlier."""
@@ -186,6 +194,7 @@ class TargetFilter:
         self._vectors = [rot.vec3(x[part]) for part in (_R, _V, _D, _H, _H_RATE)]
         self.bob_rad_s: float = x[_OMEGA]
         self.delay_s: float = x[_DELAY]
+        self.sinking_m_s: float = x[_SINK]
         self._gain, self._centre_m = 1 + x[_G], rot.vec3(x[_CENTRE])
         self.scale = (x[_ALONG], x[_ACROSS])
         self.trim_m_s2 = rot.scale(self._vectors[2], -1 / self._gain)  # the modelled thrust that keeps station

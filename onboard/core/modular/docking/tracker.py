@@ -44,6 +44,7 @@ class Target(NamedTuple):
     bob_m_s: Vec3 = ZERO  # the periodic part of the target's velocity
     bob_m_s2: Vec3 = ZERO
     trim_m_s2: Vec3 | None = None  # the thrust that keeps station with it, in world axes
+    sinking_m_s: float = 0.0  # of the target, without the bobbing
 
     @property
     def is_stale(self) -> bool:
@@ -227,6 +228,7 @@ class Tracker:
             bob_m_s,
             rot.scale(rot.add_scaled(bob_m, bob_m_s, _THRUST_LAG_S), -(position.bob_rad_s**2)),
             position.trim_m_s2,
+            position.sinking_m_s,
         )
 
 

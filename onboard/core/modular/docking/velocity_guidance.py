@@ -96,6 +96,12 @@ class VelocityGuidance:
         wanted_m_s = limited(rot.scale(error_m, _STATION_GAIN_1_S), _STATION_M_S)
         return self.fly(state, flight, rate_rad_s, wanted_m_s, velocity_m_s, self)
 
+    def reckon_along(
+        self, state: State, flight: FlightController, rate_rad_s: Vec3, velocity_m_s: Vec3
+    ) -> ActivityOutput:
+        """Flies at a velocity in world axes, by position or dead reckoning."""
+        return self.fly(state, flight, rate_rad_s, velocity_m_s, self.dead_reckon(state, flight), "reckoning")
+
     def turn(self, state: State, wanted: Quat, rate_rad_s: Vec3 = ZERO, most_rad_s: float = _TURN_RAD_S) -> Vec3:
         """Moves the attitude reference towards `wanted`, which rotates at `rate_rad_s` in world axes.
 
