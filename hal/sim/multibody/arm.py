@@ -16,8 +16,8 @@ _ARRIVED_RAD = 2e-5
 class Manipulator:
     """All quantities are in the body frame. A connector fixed to the hull is an arm with no joints."""
 
-    def __init__(self, connector: Connector) -> None:
-        self.connector = connector
+    def __init__(self, connector: Connector, lag_s: float = SERVO_LAG_S) -> None:
+        self.connector, self._lag_s = connector, lag_s
         self.angles_rad = connector.rest_rad
         self.setpoints_rad = list(self.angles_rad)
         self.rates_rad_s = (0.0,) * len(connector.joints)
@@ -31,7 +31,8 @@ class Manipulator:
         if not any(self.rates_rad_s) and tuple(self.setpoints_rad) == self.angles_rad:
             return False
         states = zip(self.connector.joints, self.angles_rad, self.rates_rad_s, self.setpoints_rad, strict=True)
-        self.angles_rad, self.rates_rad_s = zip(*(_turned(*state, dt_s) for state in states), strict=True)
+        turned = (_turned(*state, self._lag_s, dt_s) for state in states)
+        self.angles_rad, self.rates_rad_s = zip(*turned, strict=True)
         self._update_kinematics()
         return True
 
@@ -59,14 +60,16 @@ class Manipulator:
         self.face_twist = twist_at(self.face, (velocity, rate)) if any(self.rates_rad_s) else NOTHING
 
 
-def _turned(joint: Joint, angle_rad: float, rate_rad_s: float, setpoint_rad: float, dt_s: float) -> tuple[float, float]:
+def _turned(
+    joint: Joint, angle_rad: float, rate_rad_s: float, setpoint_rad: float, lag_s: float, dt_s: float
+) -> tuple[float, float]:
     """A servo's angle after a step, and its rate during it."""
     gap_rad, speed_rad_s = setpoint_rad - angle_rad, math.radians(joint.speed_deg_s)
     most_rad_s2 = speed_rad_s / _ACCELERATION_TIME_S
     if abs(gap_rad) < _ARRIVED_RAD and abs(rate_rad_s) < most_rad_s2 * dt_s:
         return setpoint_rad, 0.0
     # The last term limits the speed so that the servo can decelerate in time.
-    wanted_rad_s = min(abs(gap_rad) / SERVO_LAG_S, speed_rad_s, math.sqrt(most_rad_s2 * abs(gap_rad)))
+    wanted_rad_s = min(abs(gap_rad) / lag_s, speed_rad_s, math.sqrt(most_rad_s2 * abs(gap_rad)))
     change_rad_s = math.copysign(wanted_rad_s, gap_rad) - rate_rad_s
     rate_rad_s += min(max(change_rad_s, -most_rad_s2 * dt_s), most_rad_s2 * dt_s)
     return angle_rad + rate_rad_s * dt_s, rate_rad_s

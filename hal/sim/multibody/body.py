@@ -35,7 +35,7 @@ class Body(World):
         self.motion = Motion(position_m, attitude, through_water, rot.vec3(module.rate_rad_s))
         self.pulses_us: Sequence[int] = [NO_SIGNAL] * len(self.motors)  # one for each of `settings.thrusters`
         self.magnet_powered = False
-        self.arms = {connector.name: Manipulator(connector) for connector in module.connectors}
+        self.arms = {each.name: Manipulator(each, module.servo_lag_s) for each in module.connectors}
         self._jointed = [arm for arm in self.arms.values() if arm.connector.joints]
         self._servos = {
             joint.channel: (arm, index) for arm in self._jointed for index, joint in enumerate(arm.connector.joints)

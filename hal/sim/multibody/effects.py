@@ -11,7 +11,7 @@ from hal import rotations as rot
 from hal.connectors import Connector, Joint
 from hal.rotations import Vec3
 from hal.sim.multibody.bobbing import Bobbing
-from hal.sim.multibody.settings import SimCamera
+from hal.sim.multibody.settings import Module, SimCamera
 
 EFFECTS = ("corners", "delay", "dropouts", "narrow", "blind", "mounting", "assembly", "port", "bobbing", "drift")
 DRIFTING_M_S = 0.05
@@ -43,20 +43,24 @@ def real_camera(design: SimCamera, effects: Collection[str], seed: int) -> SimCa
     return replace(design, **{key: value for name in effects for key, value in changes.get(name, {}).items()})
 
 
-def real_connectors(design: tuple[Connector, ...], effects: Collection[str], seed: int) -> tuple[Connector, ...]:
-    """The connectors as they were really built: each mounted 1 cm and 1° from its design, and with imperfect joints."""
+def real_module(design: Module, effects: Collection[str], seed: int) -> Module:
+    """The robot's camera, connectors and arms as they were really built."""
+    built = replace(design, camera=design.camera and real_camera(design.camera, effects, seed))
     if "assembly" not in effects:
-        return design
-    rng, built = default_rng([seed, 17]), []
-    for connector in design:
-        shift_m = rot.scale(_direction(rng), 0.01)
-        connector = replace(connector, rotation_deg=rot.add(connector.rotation_deg, _direction(rng)))
-        if joints := [_real_joint(joint, rng) for joint in connector.joints]:
-            joints[0] = replace(joints[0], offset_m=rot.add(joints[0].offset_m, shift_m))
-            built.append(replace(connector, joints=tuple(joints)))
-        else:
-            built.append(replace(connector, position_m=rot.add(connector.position_m, shift_m)))
-    return tuple(built)
+        return built
+    rng = default_rng([seed, 17])
+    connectors = tuple(_real_connector(connector, rng) for connector in design.connectors)
+    return replace(built, connectors=connectors, servo_lag_s=rng.uniform(0.04, 0.1))
+
+
+def _real_connector(connector: Connector, rng: Generator) -> Connector:
+    """It, or its arm's base, is 1 cm from its design, and its face is turned by 1°."""
+    shift_m = rot.scale(_direction(rng), 0.01)
+    connector = replace(connector, rotation_deg=rot.add(connector.rotation_deg, _direction(rng)))
+    if not connector.joints:
+        return replace(connector, position_m=rot.add(connector.position_m, shift_m))
+    base, *others = (_real_joint(joint, rng) for joint in connector.joints)
+    return replace(connector, joints=(replace(base, offset_m=rot.add(base.offset_m, shift_m)), *others))
 
 
 def _real_joint(joint: Joint, rng: Generator) -> Joint:

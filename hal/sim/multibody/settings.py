@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hal.connectors import Connector, check_connectors
 from hal.poses import Pose
 from hal.rotations import ZERO, Vec3
+from hal.sim.multibody.arm import SERVO_LAG_S
 from hal.sim.settings import SimSettings
 
 Ends = tuple[str, str, str, str]  # body, connector, body, connector
@@ -83,6 +84,7 @@ class Module:
     camera: SimCamera | None = None
     velocity_m_s: Vec3 = ZERO  # over the ground: north, east, down
     rate_rad_s: Vec3 = ZERO  # in body axes
+    servo_lag_s: float = SERVO_LAG_S  # of its arms' joints
 
     def __post_init__(self) -> None:
         try:

@@ -19,7 +19,7 @@ from hal.sim.dynamics import Motion
 from hal.sim.faults import Push
 from hal.sim.multibody.backend import MultibodyBackend
 from hal.sim.multibody.body import Body
-from hal.sim.multibody.effects import DRIFTING_M_S, bobbing_of, real_camera, real_connectors
+from hal.sim.multibody.effects import DRIFTING_M_S, bobbing_of, real_module
 from hal.sim.multibody.settings import Module, SimCamera, SimMagnet
 from hal.sim.multibody.world import MultibodyWorld
 from hal.sim.settings import SimBody, SimSettings
@@ -87,7 +87,6 @@ class Scene:
         self._random = random = default_rng([seed, 6])
         self.target_kg = mass_kg = float(random.uniform(6, 40))
         camera, magnet = design or (SimCamera(connector.name), SimMagnet())
-        camera = real_camera(camera, effects, seed)
         self._bobbing = bobbing_of(seed) if "bobbing" in effects else None
         self._drift_m_s = DRIFTING_M_S if "drift" in effects else DRIFT_M_S
         bearing_rad = random.uniform(0, math.tau)
@@ -97,9 +96,9 @@ class Scene:
         start = Pose((0.0, 0.0, sim.start_depth_m), rot.from_euler_deg(sim.start_attitude_deg))
         port = Connector(PORT, (_TARGET_SIZE_M[0] / 2 + _STUB_M, 0.0, 0.0), tag=self.tag)
         parked = _PARKED._replace(position_m=rot.add(_PARKED.position_m, start.position_m))
-        connectors = real_connectors(vehicle.connectors, effects, seed)
+        robot = Module(ROBOT, sim, start, vehicle.connectors, hull_m(sim), camera, water.current_m_s)
         modules = [
-            Module(ROBOT, sim, start, connectors, hull_m(sim), camera, water.current_m_s),
+            real_module(robot, effects, seed),
             Module(TARGET, SimSettings(body=_neutral_body(mass_kg)), parked, (port,), _TARGET_SIZE_M),
         ]
         self.multibody = MultibodyWorld(modules, (), water, magnet, vehicle.thrust_curve)

@@ -1,30 +1,24 @@
 """When a docking surveys its camera, and what it keeps of the result."""
 
-import math
-
 from hal import rotations as rot
-from hal.poses import Pose
-from hal.rotations import ZERO, Quat, Vec3
+from hal.rotations import Quat, Vec3
 from onboard.core.modular.arm_drive import ArmDrive
 from onboard.core.modular.docking.context import DockingContext
 from onboard.core.modular.docking.guidance import NEAR_M, Offset
 from onboard.core.modular.docking.pursuit import TRACKING_1_S
-from onboard.core.modular.docking.survey import SURVEY_RAD_S, SURVEY_S, survey_motion, wrist_roll_rad
+from onboard.core.modular.docking.survey import SURVEY_RAD_S, SURVEY_S, survey_motion
 from onboard.core.modular.docking.target_view import TargetView
 from onboard.types.state import State
 
 _START_OUT_M, _START_RATIO = 0.3, 2.0  # how near to the stand-off point the survey may begin
 _RESURVEY_MISSES = 2  # after this many, what is known of the camera is doubted
 _WRONG_SCALE = 0.12
-_ROLLING_M = 0.2  # the wrist rolls until the gap is this small
 
 
 class CameraLearning:
-    def __init__(self, context: DockingContext, view: TargetView, arm: ArmDrive, has_stroke: bool) -> None:
+    def __init__(self, context: DockingContext, view: TargetView, arm: ArmDrive) -> None:
         self._context, self._view, self._tracker, self._arm = context, view, view.tracker, arm
-        self._has_wrist = has_stroke and len(arm.chain) >= 6
         self._surveyed_s = SURVEY_S if context.camera.deviations else 0.0
-        self._rolled_s: float | None = None
 
     @property
     def needs_survey(self) -> bool:
@@ -39,31 +33,15 @@ class CameraLearning:
         if not self._surveyed_s:
             self._context.event_queue.emit("docking", "survey: measuring the camera's mounting, scale and delay")
             self._tracker.begin_survey()
-        if self._has_wrist and self._rolled_s is None:
-            self._rolled_s = 0.0
         self._surveyed_s += state.dt_s
         if self._surveyed_s >= SURVEY_S and not self._tracker.end_survey():
             self._surveyed_s = 0.0
         axes = rot.multiply(state.attitude, self._arm.rest.attitude)
-        motion = survey_motion(self._surveyed_s, 1 / TRACKING_1_S, rolls=not self._has_wrist)
+        motion = survey_motion(self._surveyed_s, 1 / TRACKING_1_S)
         turn_rad, rate_rad_s, shift_m_s = (rot.rotate(axes, part) for part in motion)
         attitude = rot.multiply(rot.from_rotation_vector(turn_rad), attitude)
         rate_rad_s = self._context.velocity_guidance.turn(state, attitude, rate_rad_s, SURVEY_RAD_S)
         return rate_rad_s, rot.add(velocity_m_s, shift_m_s)
-
-    def roll_wrist(self, state: State) -> bool:
-        """From the survey on, rolls the connector about its own axis. Returns whether it has moved the arm.
-
-        That shows where the camera is from the face itself, whatever the errors of the arm and of the hull's centre.
-        """
-        if self._context.stage not in ("align", "approach") or self._view.offset.gap_m < _ROLLING_M:
-            self._rolled_s = None
-        if self._rolled_s is None:
-            return False
-        self._rolled_s += state.dt_s
-        roll = Pose(ZERO, rot.from_euler(wrist_roll_rad(self._rolled_s), 0.0, 0.0))
-        self._arm.follow(self._arm.rest.then(roll), state.dt_s)
-        return True
 
     def note_approach(self) -> None:
         """Takes over what the track has shown, until contact is near."""

@@ -55,7 +55,7 @@ class Docking:
         self._stroke_m = context.strokes_m[connector.name]
         self._view = view = TargetView(context, command, connector, state, model)
         self._pursuit = Pursuit(context, view, self._arm, model)
-        self._camera = CameraLearning(context, view, self._arm, self._stroke_m > 0)
+        self._camera = CameraLearning(context, view, self._arm)
         self._latching = Latching(context, self._arm, view.tracker, model, command.away_m)
         self._misses = self._retries = 0
         self._searched_s = self._near_s = 0.0
@@ -77,7 +77,7 @@ class Docking:
                 self._on_target_lost()
             elif state.time_s - self._entered_s > self._settings.stage_s + SURVEY_S * (stage == "align"):
                 self._back_off(f"the {stage} stage exceeded docking.stage_s, {self._view.offset}", final=True)
-        if not self._camera.roll_wrist(state) and self._context.stage in ("search", "centre", "align", "approach"):
+        if self._context.stage in ("search", "centre", "align", "approach"):
             self._arm.stow(state.dt_s)
         output = self._stage(state, flight)
         return output._replace(outcome=self._outcome) if self._outcome else output
@@ -186,7 +186,7 @@ class Docking:
         if camera.may_survey(offset):
             return pursuit.fly(state, flight, *camera.survey(state, attitude, velocity_m_s))
         is_aligned = offset.corridor_ratio < _ALIGNED and offset.gap_m < self._settings.standoff_m + 0.1
-        can_mate = self._stroke_m or (self._arm.is_at_rest and self._view.offset.corridor_ratio < 1)
+        can_mate = self._arm.is_at_rest and (self._stroke_m or self._view.offset.corridor_ratio < 1)
         if is_aligned and can_mate and pursuit.is_steady(face) and not camera.needs_survey:
             self._enter("approach", self._approach, f"from {self._view.offset}")
         rate_rad_s = self._velocity_guidance.turn(state, attitude, pursuit.target.rate_rad_s)

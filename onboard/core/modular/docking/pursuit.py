@@ -21,7 +21,7 @@ TRACKING_1_S = 3.5  # the bandwidth of the velocity loop, where the camera gives
 _MOST_BOOST = 0.7
 _STEADY_M_S = 0.05
 _BACK_GAIN_1_S, _BACK_M_S = 1.5, 0.25
-_NEAR_TURN_RAD_S = 0.7
+_SMOOTH_TURN_1_S = 0.7  # a tag seen squarely gives a noisy tilt, and each turn swings the connector aside
 
 
 class Pursuit:
@@ -90,12 +90,16 @@ class Pursuit:
         factor = self.speed_ramp.update(abs(self._view.offset.gap_m) + rot.norm(offset.aside_m), state.time_s)
         attitude = guidance.mated_attitude(face, self._arm.rest)
         if self._view.is_seen:
-            rate_rad_s = self._velocity_guidance.turn(state, attitude, self.target.rate_rad_s, _NEAR_TURN_RAD_S)
+            rate_rad_s = self._velocity_guidance.turn(
+                state, attitude, self.target.rate_rad_s, gain_1_s=_SMOOTH_TURN_1_S
+            )
         else:
             rate_rad_s = self._velocity_guidance.turn(state, attitude, self.target.rate_rad_s)
         return rate_rad_s, guidance.along_axis(face, offset, closing_m_s, factor)
 
-    def fly(self, state: State, flight: FlightController, rate_rad_s: Vec3, velocity_m_s: Vec3 = ZERO) -> ActivityOutput:
+    def fly(
+        self, state: State, flight: FlightController, rate_rad_s: Vec3, velocity_m_s: Vec3 = ZERO
+    ) -> ActivityOutput:
         """`velocity_m_s` is relative to the target's face."""
         target = self.target
         wanted_m_s = rot.add(velocity_m_s, guidance.rotation_feedforward_m_s(target.face, target.rate_rad_s))

@@ -29,7 +29,7 @@ class Size(NamedTuple):
     error: float
 
 
-def survey_motion(spent_s: float, lag_s: float, rolls: bool) -> tuple[Vec3, Vec3, Vec3]:
+def survey_motion(spent_s: float, lag_s: float) -> tuple[Vec3, Vec3, Vec3]:
     """The rotation, its rate, and the velocity, which leads by the lag of the velocity loop."""
     fade = min(spent_s / _FADE_S, (SURVEY_S - spent_s) / _FADE_S, 1.0)
     waves = [(fade * size, frequency) for size, frequency in zip(_TURN_RAD, _TURN_RAD_S, strict=True)]
@@ -37,12 +37,7 @@ def survey_motion(spent_s: float, lag_s: float, rolls: bool) -> tuple[Vec3, Vec3
     p, q, r = (size * frequency * math.cos(frequency * spent_s) for size, frequency in waves)
     phase_rad = _SURGE_RAD_S * spent_s
     surge_m_s = fade * _SURGE_M_S * (math.sin(phase_rad) + lag_s * _SURGE_RAD_S * math.cos(phase_rad))
-    return (roll * rolls, pitch, yaw), (p * rolls, q, r), (surge_m_s, 0.0, 0.0)
-
-
-def wrist_roll_rad(spent_s: float) -> float:
-    """The roll, for an arm that does it in place of the hull."""
-    return _TURN_RAD[0] * math.sin(_TURN_RAD_S[0] * spent_s)
+    return (roll, pitch, yaw), (p, q, r), (surge_m_s, 0.0, 0.0)
 
 
 def measure_size(rows: list[tuple[float, float, float]], accel_noise: float) -> Size:

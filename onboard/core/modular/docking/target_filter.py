@@ -2,10 +2,13 @@
 
 The tag is at r + h from the vehicle's centre, in world axes. With the modelled acceleration a of the thrust:
 
-    r' = v      v' = -(1 + g) a - d - k v      h'' = -ω² h      accelerometer = -v' + b
+    r' = v      v' = -(1 + g) a - d - k v      h'' = -ω² h      accelerometer = -v' + b      depth = z - r_z      z' = s
 
 g is the model's error of scale, d is what it omits (buoyancy, a tether, a current), k is a typical drag, and b is the
-accelerometer's bias. The camera's errors show when the vehicle moves: the tag then moves wrongly in the picture.
+accelerometer's bias. z is the tag's mean depth, through which the pressure sensor tells the vehicle's own heave from
+the target's bobbing.
+
+The camera's errors show when the vehicle moves: the tag then moves wrongly in the picture.
 """
 
 import math
@@ -38,7 +41,8 @@ _AGEING = 0.12  # the share of that doubt which returns with each new track
 _TO_SI = np.array([1, 1, 1, *[math.pi / 180] * 3, *[1] * 7])
 _LOWEST = np.array([*[-0.1] * 3, *[-0.3] * 3, 0.5, 0.5, -0.05, *[-0.1] * 3, -0.8])
 _HIGHEST = np.array([*[0.1] * 3, *[0.3] * 3, 2.0, 2.0, 0.25, *[0.1] * 3, 0.8])
-_DEPTH_NOISE_M, _SINK_NOISE_M_S = 0.01, 0.003
+_START_DEPTH = (10.0, 0.05)  # of z and s
+_DEPTH_NOISE_M, _SINK_NOISE_M_S = 0.01, 0.003  # over one second; waves add to the second, since they lift the target
 _CLIP_SIGMAS, _GATE_SIGMAS = 3.0, 10.0
 _LEAST_GATE_M = 0.04  # larger than the jump when the magnet pulls the faces together
 _EYE = np.eye(3)
@@ -64,7 +68,7 @@ class TargetFilter:
         learned = (*camera.offset_m, *camera.rotation_deg, *camera.scale, camera.delay_s, *camera.centre_m)
         x[_CAMERA] = np.clip((*learned, camera.distortion) * _TO_SI, _LOWEST, _HIGHEST)
         doubt = np.minimum(np.hypot(camera.deviations or _UNKNOWN, _AGEING * _UNKNOWN), _UNKNOWN)
-        self._p = np.diag(np.concatenate([_START, doubt * _TO_SI, (10.0, 0.05)]) ** 2)
+        self._p = np.diag(np.concatenate([_START, doubt * _TO_SI, _START_DEPTH]) ** 2)
         self._publish()
         x[_R] = rot.rotate(then.attitude, self._lens(then).place(self.corrected_m(seen_m)))
         x[_DEPTH] = (then.depth_m or 0.0) + x[_R][2]
@@ -122,13 +126,11 @@ class TargetFilter:
         turn_rad_s = rot.norm(rot.rotation_to(before.attitude, to.attitude)) / span_s
         self._p = step @ self._p @ step.T
         self._p[np.diag_indices(len(_NOISE))] += (_NOISE**2 + (turn_rad_s * _TURNING_NOISE) ** 2) * span_s
-        self._p[_SINK, _SINK] += (_SINK_NOISE_M_S**2 + to.wave_m**2) * span_s
+        self._p[_SINK, _SINK] += (_SINK_NOISE_M_S**2 + (_BOB_RAD_S * to.wave_m) ** 2) * span_s
         self.moment = to
         self._publish()
         if to.depth_m is not None:
-            rows = np.zeros((1, _SIZE))
-            rows[0, _DEPTH], rows[0, _R] = 1.0, (0.0, 0.0, -1.0)
-            self._update(rows, to.depth_m - rows @ x, np.array([[_DEPTH_NOISE_M**2 / span_s]]), math.inf)
+            self._correct_depth(to.depth_m, span_s)
 
     def correct(self, seen_m: Vec3, earlier: Moment, later: Moment) -> bool:
         """Applies a sighting that was taken at `moment`, between the other two. Returns False for an outlier."""
@@ -165,6 +167,11 @@ class TargetFilter:
         rows = np.zeros((3, _SIZE))
         rows[:, _V], rows[:, _D], rows[:, _B], rows[:, _G] = _DRAG_1_S * _EYE, _EYE, _EYE, pushed_m_s2
         self._update(rows, residual - rows @ self._x, _EYE * (self.accel_noise + 0.006**2) / span_s, math.inf)
+
+    def _correct_depth(self, depth_m: float, span_s: float) -> None:
+        rows = np.zeros((1, _SIZE))
+        rows[0, _DEPTH], rows[0, _R] = 1.0, (0.0, 0.0, -1.0)
+        self._update(rows, depth_m - rows @ self._x, np.array([[_DEPTH_NOISE_M**2 / span_s]]), math.inf)
 
     def _update(self, rows: Array, error: Array, noise: Array, least_gate: float) -> bool:
         shared = self._p @ rows.T

@@ -102,13 +102,20 @@ class VelocityGuidance:
         """Flies at a velocity in world axes, by position or dead reckoning."""
         return self.fly(state, flight, rate_rad_s, velocity_m_s, self.dead_reckon(state, flight), "reckoning")
 
-    def turn(self, state: State, wanted: Quat, rate_rad_s: Vec3 = ZERO, most_rad_s: float = _TURN_RAD_S) -> Vec3:
+    def turn(
+        self,
+        state: State,
+        wanted: Quat,
+        rate_rad_s: Vec3 = ZERO,
+        most_rad_s: float = _TURN_RAD_S,
+        gain_1_s: float = _TURN_GAIN_1_S,
+    ) -> Vec3:
         """Moves the attitude reference towards `wanted`, which rotates at `rate_rad_s` in world axes.
 
         Returns the reference's rate in body axes.
         """
         error_rad = rot.to_rotation_vector(rot.multiply(wanted, rot.conjugate(self.attitude)))
-        rate_rad_s = limited(rot.add_scaled(rate_rad_s, error_rad, _TURN_GAIN_1_S), min(most_rad_s, self._turn_rad_s))
+        rate_rad_s = limited(rot.add_scaled(rate_rad_s, error_rad, gain_1_s), min(most_rad_s, self._turn_rad_s))
         step = rot.from_rotation_vector(rot.scale(rate_rad_s, state.dt_s))
         self.attitude = rot.normalize(rot.multiply(step, self.attitude))
         return rot.unrotate(state.attitude, rate_rad_s)
