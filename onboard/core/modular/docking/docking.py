@@ -275,6 +275,7 @@ class Docking:
         # The target drifts and turns meanwhile, so a retry by camera waits only until the magnet has let go and the
         # faces are clear. If the tag is lost, the search does the backing away.
         may_retry = spent_s > _RELEASE_S and not (view.known or self._failure)
+        may_retry &= self._context.has_images(self._connector, state.time_s)
         may_retry &= view.target is None or view.offset.gap_m > CLEAR_M
         if not (may_retry or (self._slide.has_arrived and is_stowed)) and spent_s < self._settings.stage_s / 4:
             return output

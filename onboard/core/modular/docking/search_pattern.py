@@ -16,14 +16,15 @@ from onboard.types.setpoint import SURFACE_BAND_M
 from onboard.types.settings.docking import DockingSettings
 from onboard.types.state import State
 
-_TURN_RAD_S = math.radians(75)  # brisk, because both the vehicle and the target drift meanwhile
-SEARCH_RAD_S = math.radians(90)  # the fastest that it turns, with a change of tilt
+# The first turns are quick, because the vehicle and the target drift apart. Later ones allow for a blurred picture.
+_QUICK_RAD_S, _SLOW_RAD_S = math.radians(90), math.radians(50)
+SEARCH_RAD_S = math.radians(105)  # the fastest that it turns, with a change of tilt
 _FIRST_LOOK_S, _LOOK_S = 0.5, 1.5  # before it circles: ahead, and at where a lost tag should be
-_CIRCLES = ((math.radians(22), 3.0), (math.radians(45), 5.0))  # radius and time; the second is for a lost tag
+_CIRCLES = ((math.radians(22), 2.4), (math.radians(45), 5.0))  # radius and time; the second is for a lost tag
 _BACK_M, _BACK_M_S = 0.3, 0.25
 _LOOKOUT_STANDOFFS = 2.5  # from how far it looks for a lost tag
 _TILTS_RAD = tuple(map(math.radians, (14, -14, 44, -44)))  # positive downwards
-_DEPTH_STEPS_M = (0.0, 0.8, -0.8, 1.6, -1.6)
+_DEPTH_STEPS_M = (0.0, 0.0, 0.8, -0.8, 1.6, -1.6)
 _SINKING_S = 10.0  # for so long, a lost target is taken to go on sinking or rising
 
 
@@ -41,7 +42,7 @@ class SearchPattern:
             is_near = rot.norm(last_seen_m) < rot.norm(lookout_m)
             self._back_m = rot.subtract(last_seen_m, rot.rotate(self._first, lookout_m)) if is_near else ZERO
         self._back_s = max(rot.norm(self._back_m) / _BACK_M_S, 1.0)
-        self._heading_rad = rot.to_euler(self._first)[2]
+        self._heading_rad = rot.to_euler(self._first)[2] + _CIRCLES[0][0]
         self._look_s = max(self._back_s, _LOOK_S) if last_seen_m else _FIRST_LOOK_S
         self._can_tilt, self._circles = can_tilt, _CIRCLES if last_seen_m else _CIRCLES[:1]
         self._tilts_rad = _TILTS_RAD if can_tilt else (0.0,)
@@ -63,14 +64,16 @@ class SearchPattern:
         for radius_rad, lap_s in self._circles:
             if spent_s < lap_s:
                 phase_rad = 1.1 * math.tau * spent_s / lap_s
-                right = rot.from_euler(0.0, 0.0, -radius_rad * math.cos(phase_rad))
+                right = rot.from_euler(0.0, 0.0, radius_rad * math.cos(phase_rad))
                 down = rot.from_rotation_vector(
                     rot.scale(self._hinge, radius_rad * math.sin(phase_rad) * self._can_tilt)
                 )
                 return rot.multiply(right, rot.multiply(self._first, down)), ZERO, 0.0
             spent_s -= lap_s
-        turned_rad = _TURN_RAD_S * spent_s
+        quick_s = len(self._tilts_rad) * math.tau / _QUICK_RAD_S
+        turned_rad = _QUICK_RAD_S * min(spent_s, quick_s) + _SLOW_RAD_S * max(spent_s - quick_s, 0.0)
+        turn_rad_s = _QUICK_RAD_S if spent_s < quick_s else _SLOW_RAD_S
         layer, tilt = divmod(int(turned_rad / math.tau), len(self._tilts_rad))
         heading = rot.from_euler(0.0, 0.0, self._heading_rad + turned_rad)
         attitude = rot.multiply(heading, rot.from_rotation_vector(rot.scale(self._hinge, self._tilts_rad[tilt])))
-        return attitude, (0.0, 0.0, _TURN_RAD_S), _DEPTH_STEPS_M[layer % len(_DEPTH_STEPS_M)]
+        return attitude, (0.0, 0.0, turn_rad_s), _DEPTH_STEPS_M[layer % len(_DEPTH_STEPS_M)]

@@ -17,9 +17,10 @@ _FADE_S = 0.7
 _SLOW_RAD_S = (1.3, 1.9)  # with a parabola, these describe the target's motion and the accelerometer's drift
 _LEAST_PICTURES = 25
 _LEAST_ERROR = 0.04
-# Before it is measured: the odds that distances read too short, or too long, and by about how much.
-_SHORT_ODDS, _LONG_ODDS, _WRONG_SPREAD = 0.3, 0.03, 0.3
-_CLEAR_ODDS, _MOST_SURVEYS = 10.0, 3
+# Before it is measured: the odds that distances read too short, or too long. Then the factor is wrong by about this
+# much, with this spread.
+_SHORT_ODDS, _LONG_ODDS, _WRONG_BY, _WRONG_SPREAD = 0.3, 0.03, 0.3, 0.12
+_CLEAR_ODDS, _MOST_SURVEYS = 6.0, 3
 
 
 class Size(NamedTuple):
@@ -68,10 +69,11 @@ def settle_size(sizes: list[Size], expected: float) -> float | None:
     weight = sum(size.error**-2 for size in sizes)
     change, error = sum(size.factor / size.error**2 for size in sizes) / weight - expected, 1 / math.sqrt(weight)
     spread = math.hypot(error, _WRONG_SPREAD)
-    evidence = min(change**2 * (error**-2 - spread**-2) / 2, 30.0)
+    wrong = math.copysign(_WRONG_BY, change)
+    evidence = min(((change / error) ** 2 - ((change - wrong) / spread) ** 2) / 2, 30.0)
     odds = (
         (_SHORT_ODDS if change + expected > 1 or expected > 1.1 else _LONG_ODDS) * error / spread * math.exp(evidence)
     )
     if 1 / _CLEAR_ODDS < odds < _CLEAR_ODDS and len(sizes) < _MOST_SURVEYS:
         return None
-    return expected + change * (_WRONG_SPREAD / spread) ** 2 * (odds > 1)
+    return expected + (wrong + (change - wrong) * (_WRONG_SPREAD / spread) ** 2) * (odds > 1)

@@ -27,7 +27,7 @@ _R, _V, _D, _B, _H, _H_RATE = (slice(first, first + 3) for first in range(0, 18,
 _OMEGA, _G, _CAMERA, _DEPTH, _SINK, _SIZE = 18, 19, slice(20, 33), 33, 34, 35
 _OFFSET, _TURN, _ALONG, _ACROSS, _DELAY, _CENTRE = slice(20, 23), slice(23, 26), 26, 27, 28, slice(29, 32)
 _DISTORTION = 32
-_DRAG_1_S = 0.6
+_DRAG_1_S = 0.9
 _BOB_RAD_S, _SLOWEST_RAD_S, _FASTEST_RAD_S = 1.6, 0.6, 2.6
 # Standard deviations at the start of a track, from r to g.
 _START = np.array([*np.repeat([2.0, 0.12, 0.4, 0.15], 3), 0.015, 0.015, 0.025, 0.025, 0.025, 0.04, 0.35, 0.2])
