@@ -2,7 +2,7 @@
 
 Each seed draws a vehicle of eight thrusters, which calibrates itself and then docks with no position source and an
 unmeasured camera. onboard/cli/demos/dock_scene.py places the targets, and hal/sim/multibody/effects.py has the flaws.
-Exits with 1 unless 95 % of each row dock, with no wrong belief about being latched.
+Exits with 1 unless 95 % of each row dock, with no wrong belief about being latched and no collision of the hulls.
 
     python -m tools.benchmarks.bench_docking [PART...] [--seeds 20] [--each 3] [--first-seed 0] [--serial]
 
@@ -30,7 +30,7 @@ from tools.harness.docking_trial import Trial, Verdict, category_trial, drawn_ve
 _WANTED_SHARE = 0.95
 _RATE_HZ = 200.0
 _CAPTURE_M_S = SimMagnet().capture_speed_m_s
-_HEADS = ("docked", "first try", "wrong beliefs", "time, s", "contact, m/s", "too fast", "hulls hit", "false faults")
+_HEADS = ("docked", "first try", "wrong beliefs", "let go", "time, s", "contact, m/s", "too fast", "hulls hit")
 
 
 class Case(NamedTuple):
@@ -54,7 +54,9 @@ PARTS = {
 def calibrated(seed: int, arm: bool, water: Conditions) -> Model | None:
     trial = Trial(*drawn_vehicle(seed, arm, _RATE_HZ, water), None)
     trial.run(0.3)
-    return trial.calibrate()
+    if (model := trial.calibrate()) is None:
+        print(f"seed {seed}:", *(event.message for event in trial.events[-2:]), sep="\n  ", file=sys.stderr, flush=True)
+    return model
 
 
 def try_seed(case: Case, seed: int, each: int) -> list[Verdict]:
@@ -62,7 +64,6 @@ def try_seed(case: Case, seed: int, each: int) -> list[Verdict]:
     vehicle, sim = drawn_vehicle(seed, case.arm, _RATE_HZ, case.water)
     model, verdicts = calibrated(seed, case.arm, case.water), []
     if model is None:
-        print(f"{case.name}, seed {seed}: the calibration failed", file=sys.stderr, flush=True)
         return []
     for number in range(each * seed, each * (seed + 1)):
         category = CATEGORIES[number % len(CATEGORIES)]
@@ -86,6 +87,7 @@ def row(name: str, verdicts: Sequence[Verdict]) -> list[object]:
         f"{len(done)} of {len(verdicts)}",
         sum(verdict.attempts == 1 for verdict in done),
         sum(verdict.claimed != verdict.docked for verdict in verdicts),
+        sum(verdict.let_go for verdict in verdicts),
         spread((verdict.duration_s for verdict in done), "{:.0f}"),
         spread((verdict.fastest_m_s for verdict in verdicts if verdict.fastest_m_s), "{:.2f}"),
         sum(verdict.fastest_m_s > _CAPTURE_M_S for verdict in verdicts),
@@ -110,9 +112,10 @@ def main() -> int:
         every = [verdict for run in runs for verdict in run]
         rows.append([*row(case.name, every), runs.count([])])
         is_met &= sum(verdict.docked for verdict in every) >= _WANTED_SHARE * len(every) > 0
-        is_met &= all(verdict.docked == verdict.claimed for verdict in every)
-    print_table(("case", *_HEADS, "not calibrated"), *rows)
+        is_met &= all(verdict.docked == verdict.claimed and verdict.clearance_m >= 0 for verdict in every)
+    print_table(("case", *_HEADS, "false faults", "not calibrated"), *rows)
     print("Times and speeds are medians, with the worst in brackets. A false fault blames a sound thruster.")
+    print("Let go counts the captures that the vehicle released again.")
     return 0 if is_met else 1
 
 

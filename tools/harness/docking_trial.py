@@ -28,6 +28,7 @@ class Verdict(NamedTuple):
     attempts: int
     faults: int  # reported of thrusters
     message: str
+    let_go: int = 0  # captures that it released
 
 
 class Trial(Dive):
@@ -81,6 +82,7 @@ class Trial(Dive):
             self.stages.count("latch"),
             len(self.said("thruster_fault")),
             last.message,
+            sum(event.kind == "released" for event in self.scene.multibody.events),
         )
 
 

@@ -8,6 +8,7 @@ from onboard.core.modular.docking.guidance import NEAR_M, Offset
 from onboard.core.modular.docking.pursuit import TRACKING_1_S
 from onboard.core.modular.docking.survey import SURVEY_RAD_S, SURVEY_S, survey_motion
 from onboard.core.modular.docking.target_view import TargetView
+from onboard.types.model import Model
 from onboard.types.state import State
 
 _START_OUT_M, _START_RATIO = 0.3, 2.0  # how near to the stand-off point the survey may begin
@@ -16,8 +17,9 @@ _WRONG_SCALE = 0.12
 
 
 class CameraLearning:
-    def __init__(self, context: DockingContext, view: TargetView, arm: ArmDrive) -> None:
+    def __init__(self, context: DockingContext, view: TargetView, arm: ArmDrive, model: Model) -> None:
         self._context, self._view, self._tracker, self._arm = context, view, view.tracker, arm
+        self._is_calibrated = model.uncertainty is not None
         self._surveyed_s = SURVEY_S if context.camera.deviations else 0.0
 
     @property
@@ -34,7 +36,7 @@ class CameraLearning:
             self._context.event_queue.emit("docking", "survey: measuring the camera's mounting, scale and delay")
             self._tracker.begin_survey()
         self._surveyed_s += state.dt_s
-        if self._surveyed_s >= SURVEY_S and not self._tracker.end_survey():
+        if self._surveyed_s >= SURVEY_S and not self._tracker.end_survey(self._is_calibrated):
             self._surveyed_s = 0.0
         axes = rot.multiply(state.attitude, self._arm.rest.attitude)
         motion = survey_motion(self._surveyed_s, 1 / TRACKING_1_S)

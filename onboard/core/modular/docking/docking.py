@@ -55,7 +55,7 @@ class Docking:
         self._stroke_m = context.strokes_m[connector.name]
         self._view = view = TargetView(context, command, connector, state, model)
         self._pursuit = Pursuit(context, view, self._arm, model)
-        self._camera = CameraLearning(context, view, self._arm)
+        self._camera = CameraLearning(context, view, self._arm, model)
         self._latching = Latching(context, self._arm, view.tracker, model, command.away_m)
         self._misses = self._retries = 0
         self._searched_s = self._near_s = 0.0
@@ -247,7 +247,7 @@ class Docking:
             self._begin_latch(state)
 
     def _begin_latch(self, state: State) -> None:
-        self._latching.begin(state, self._misses)
+        self._latching.begin(state, self._misses, self._view.is_seen)
         self._enter("latch", self._latch, f"attempt {self._misses + 1} of {self._settings.attempts}")
 
     def _latch(self, state: State, flight: FlightController) -> ActivityOutput:

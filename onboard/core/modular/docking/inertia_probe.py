@@ -7,6 +7,7 @@ much smaller response than the model predicts from the thrust.
 
 import cmath
 import math
+from typing import NamedTuple
 
 from hal import rotations as rot
 from hal.rotations import ZERO, Vec3
@@ -36,6 +37,19 @@ def probe_axis(model: Model, face_m: Vec3) -> Vec3:
     return max(axes, key=lambda axis: rot.norm(rot.cross(axis, face_m)) * (1 + 0.3 * axis[2]), default=ZERO)
 
 
+class Response(NamedTuple):
+    """The least-squares ratio of the measured oscillation to the expected one, over some probes."""
+
+    ratio: float = 0.0
+    excitation: float = 0.0  # the expected one, in rad/s; a disturbance can cancel it, and leave only noise
+    probes: int = 0
+
+    def including(self, other: "Response") -> "Response":
+        excitation = math.hypot(self.excitation, other.excitation, 1e-9)
+        change = (other.ratio - self.ratio) * (other.excitation / excitation) ** 2
+        return Response(self.ratio + change, excitation, self.probes + other.probes)
+
+
 class InertiaProbe:
     def __init__(self, axis: Vec3, state: State) -> None:
         self._axis, self._start_s = axis, state.time_s
@@ -51,6 +65,10 @@ class InertiaProbe:
     @property
     def inertia_estimate(self) -> InertiaEstimate:
         return InertiaEstimate(self._axis, abs(self._measured) / max(abs(self._expected), 1e-9))
+
+    @property
+    def response(self) -> Response:
+        return Response(self.inertia_estimate.response_ratio, abs(self._expected), 1)
 
     def update(self, state: State, flight: FlightController) -> Vec3:
         """Returns the body rate to add to the setpoint."""

@@ -17,6 +17,7 @@ from onboard.core.modular.docking.inertia_probe import (
     HELD_SHARE,
     PROBE_DURATION_S,
     InertiaProbe,
+    Response,
     knows_inertia,
     probe_axis,
 )
@@ -35,6 +36,9 @@ _DRAW_S = 0.3  # of the pull, in which the magnet may still be drawing the faces
 _UNCLEAR_SHARES = (0.33, 0.65)  # of the free vehicle's response; between these, the probe is repeated
 _MOST_PROBES = 3
 _BASELINE_GAP_M = 0.08
+# In units of `Response.excitation`, of which a usual probe has 0.3: enough for a result, and the model's worth.
+_ENOUGH_BASELINE, _ENOUGH_PROOF, _MODEL_WORTH = 0.25, 0.1, 0.15
+_CAMERA_STRENGTH = 2.0  # of the proof's probe after an approach by camera, where a miss is far more likely
 
 
 class Latching:
@@ -45,14 +49,14 @@ class Latching:
         self._contact_force = ContactForce(model)
         self.learn = self._contact_force.learn
         self._probe_axis = probe_axis(model, arm.rest.position_m)
-        # The probe's result for the free vehicle. It is the model's, if that can give it, until it is measured.
-        self._free_ratio = 1.0 if knows_inertia(model, context.vehicle) and not context.latches.mates else None
+        is_known = knows_inertia(model, context.vehicle) and not context.latches.mates
+        self._free, self._proof = Response(1.0, _MODEL_WORTH) if is_known else Response(), Response()
         self._pull_m_s2 = context.vehicle.docking.pull_n * self._contact_force.accel_m_s2_n
         self._pull_s = min(_PARTING_M_S / self._pull_m_s2, _LONGEST_PULL_S)
         self._start_s, self._press_m_s2 = math.inf, 0.0
         self._inertia_probe: InertiaProbe | None = None
-        self._ratios: list[float] = []
-        self.saw_parting = self._has_baseline = False
+        self._strength = 1.0
+        self.saw_parting = False
 
     @property
     def away(self) -> Vec3:
@@ -66,24 +70,25 @@ class Latching:
 
     @property
     def inertia_estimate(self) -> InertiaEstimate:
-        return InertiaEstimate(self._probe_axis, sum(self._ratios) / len(self._ratios))
+        return InertiaEstimate(self._probe_axis, self._proof.ratio)
 
     def measure_baseline(self, state: State, flight: FlightController, gap_m: float) -> Vec3:
-        """Probes the free vehicle once, while there is room. Returns the body rate to add."""
-        if self._has_baseline or gap_m < _BASELINE_GAP_M:
+        """Probes the free vehicle until its response is clear, while there is room. Returns the body rate to add."""
+        if self._free.excitation > _ENOUGH_BASELINE or gap_m < _BASELINE_GAP_M:
             self._inertia_probe = None
             return ZERO
         self._inertia_probe = probe = self._inertia_probe or InertiaProbe(self._probe_axis, state)
         rate_rad_s = probe.update(state, flight)
         if probe.is_done:
-            self._free_ratio, self._has_baseline = max(probe.inertia_estimate.response_ratio, 1e-3), True
+            self._free, self._inertia_probe = self._free.including(probe.response), None
         return rate_rad_s
 
-    def begin(self, state: State, misses: int) -> None:
+    def begin(self, state: State, misses: int, by_camera: bool) -> None:
         """Starts an attempt. As in Algorithm 1, the pressing force increases after each miss."""
         share = min(_PRESS_SHARE * (1 + misses), _MOST_PRESS_SHARE)
         self._press_m_s2 = share * self._context.vehicle.docking.capture_speed_m_s / _PRESS_S
-        self._start_s, self._inertia_probe, self._ratios, self.saw_parting = state.time_s, None, [], False
+        self._start_s, self._inertia_probe, self._proof, self.saw_parting = state.time_s, None, Response(), False
+        self._strength = _CAMERA_STRENGTH if by_camera else 1.0
 
     def act(self, state: State, flight: FlightController) -> tuple[ActivityOutput, bool | None]:
         """Returns this tick's output and whether the latch holds, which is None until the test ends."""
@@ -95,7 +100,7 @@ class Latching:
         # Probe at the end, when an unlatched vehicle has moved clear.
         if self._inertia_probe is None or pulled_s < self._pull_s + _PARTING_S - PROBE_DURATION_S:
             self._inertia_probe = InertiaProbe(self._probe_axis, state)
-        probe_rad_s = self._inertia_probe.update(state, flight)
+        probe_rad_s = rot.scale(self._inertia_probe.update(state, flight), self._strength)
         pull_m_s2 = rot.scale(self.away, self._pull_m_s2 if pulled_s < self._pull_s else 0.0)
         return self._contact_force.act(state, flight, pull_m_s2, probe_rad_s), self._holds(self._inertia_probe, state)
 
@@ -108,13 +113,13 @@ class Latching:
             return False
         if not probe.is_done:
             return None
-        self._ratios.append(probe.inertia_estimate.response_ratio)
-        self._inertia_probe = None
+        self._proof, self._inertia_probe = self._proof.including(probe.response), None
         if has_parted is False:
             self._tracker.learn_from_latch(since_s)
             return True
-        if self._free_ratio is None:
+        if not self._free.ratio:
             return False
-        share = self.inertia_estimate.response_ratio / self._free_ratio
-        is_unclear = _UNCLEAR_SHARES[0] < share < _UNCLEAR_SHARES[1] and len(self._ratios) < _MOST_PROBES
-        return None if is_unclear else share < HELD_SHARE
+        share = self._proof.ratio / self._free.ratio
+        is_unclear = _UNCLEAR_SHARES[0] < share < _UNCLEAR_SHARES[1]
+        is_unclear |= self._proof.excitation < _ENOUGH_PROOF * self._strength
+        return None if is_unclear and self._proof.probes < _MOST_PROBES else share < HELD_SHARE

@@ -61,13 +61,14 @@ def measure_size(rows: list[tuple[float, float, float]], accel_noise: float) -> 
     return Size(factor, error)
 
 
-def settle_size(sizes: list[Size], expected: float) -> float | None:
+def settle_size(sizes: list[Size], expected: float, by_thrust: Size | None = None) -> float | None:
     """The factor to use, or None if another survey is needed.
 
     The expected factor is either correct or far wrong, so a small difference from it is most likely noise.
     """
-    weight = sum(size.error**-2 for size in sizes)
-    change, error = sum(size.factor / size.error**2 for size in sizes) / weight - expected, 1 / math.sqrt(weight)
+    every = [*sizes, by_thrust] if by_thrust else sizes
+    weight = sum(size.error**-2 for size in every)
+    change, error = sum(size.factor / size.error**2 for size in every) / weight - expected, 1 / math.sqrt(weight)
     spread = math.hypot(error, _WRONG_SPREAD)
     wrong = math.copysign(_WRONG_BY, change)
     evidence = min(((change / error) ** 2 - ((change - wrong) / spread) ** 2) / 2, 30.0)

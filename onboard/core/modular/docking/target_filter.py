@@ -92,8 +92,8 @@ class TargetFilter:
         (r, v, d, h, h_rate), omega = self._vectors, self.bob_rad_s
         span_s, moved_m, gained_m_s = _push(self.moment, now)
         coast_s, creep_s2 = _against_drag(span_s)
-        r = rot.add_scaled(rot.add_scaled(rot.add_scaled(r, v, coast_s), moved_m, -self._gain), d, -creep_s2)
-        v = rot.add_scaled(rot.add_scaled(v, gained_m_s, -self._gain), rot.add_scaled(d, v, _DRAG_1_S), -coast_s)
+        r = rot.add_scaled(rot.add_scaled(rot.add_scaled(r, v, coast_s), moved_m, -self.gain), d, -creep_s2)
+        v = rot.add_scaled(rot.add_scaled(v, gained_m_s, -self.gain), rot.add_scaled(d, v, _DRAG_1_S), -coast_s)
         cos, sin = math.cos(omega * span_s), math.sin(omega * span_s)
         bob_m = rot.add_scaled(rot.scale(h, cos), h_rate, sin / omega)
         bob_m_s = rot.add_scaled(rot.scale(h_rate, cos), h, -sin * omega)
@@ -202,9 +202,9 @@ class TargetFilter:
         self.bob_rad_s: float = x[_OMEGA]
         self.delay_s: float = x[_DELAY]
         self.sinking_m_s: float = x[_SINK]
-        self._gain, self._centre_m = 1 + x[_G], rot.vec3(x[_CENTRE])
+        self.gain, self._centre_m = 1 + x[_G], rot.vec3(x[_CENTRE])
         self.scale = (x[_ALONG], x[_ACROSS])
-        self.trim_m_s2 = rot.scale(self._vectors[2], -1 / self._gain)  # the modelled thrust that keeps station
+        self.trim_m_s2 = rot.scale(self._vectors[2], -1 / self.gain)  # the modelled thrust that keeps station
         turn = rot.from_rotation_vector(rot.vec3(x[_TURN]))
         position_m, attitude = self._nominal
         self.mounting = Pose(rot.add(position_m, rot.vec3(x[_OFFSET])), rot.multiply(turn, attitude))

@@ -31,6 +31,7 @@ _THRUST_LAG_S = 0.12  # the bobbing's acceleration is predicted this far ahead
 _STILL_M, _PARTED_M, _APART_M = 0.008, 0.04, 0.12
 _STILL_S = 0.6
 _RESIZE_SHARE = 0.08
+_THRUST_ERROR = 0.1  # of a calibrated model, with the battery's discharge since
 _MATED_M = 0.05  # the largest error of mounting that a latch may correct
 
 
@@ -107,15 +108,19 @@ class Tracker:
         return self._lateness_s + 2.5 * _STEP_S
 
     def doubt_camera(self) -> None:
-        """Begins a new track, with the camera unmeasured."""
-        self.camera = replace(self.camera, deviations=())
+        """Begins a new track, with the camera unmeasured. A wrong correction of its scale may be the trouble."""
+        along, across = self.camera.scale
+        self.camera, self._sizes = replace(self.camera, scale=(along / across, 1.0), deviations=()), []
         self.drop_track()
 
     def begin_survey(self) -> None:
         self._survey = []
 
-    def end_survey(self) -> bool:
-        """Returns whether the survey stands. If not, another is needed."""
+    def end_survey(self, trusts_thrust: bool) -> bool:
+        """Returns whether the survey stands. If not, another is needed.
+
+        If the model's thrust was measured, the motion that it predicts is a second measure of the scale.
+        """
         rows, self._survey = self._survey or [], None
         if not self._filters:
             return False
@@ -123,7 +128,8 @@ class Tracker:
         along, across = camera.scale
         rows = [(time_s, felt_m, seen_m * along / across) for time_s, felt_m, seen_m in rows]
         self._sizes.append(measure_size(rows, self._filters[0].accel_noise))
-        if (size := settle_size(self._sizes, across)) is None:
+        by_thrust = Size(across / self._filters[0].gain, _THRUST_ERROR) if trusts_thrust else None
+        if (size := settle_size(self._sizes, across, by_thrust)) is None:
             return False
         factor = size / across
         if abs(factor - 1) < _RESIZE_SHARE:

@@ -8,11 +8,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hal import rotations as rot
+from hal.connectors import Connector
+from hal.poses import Pose
 from hal.sim.multibody.bobbing import Bobbing
-from hal.sim.multibody.effects import real_camera
+from hal.sim.multibody.effects import real_camera, real_module
+from hal.sim.multibody.settings import Module
 from hal.sim.multibody.world import MultibodyWorld
+from hal.sim.settings import SimSettings
 from tests.hal.sim.multibody.pool import module
 from tests.hal.sim.multibody.test_devices import PERFECT, TAGGED, pictures, rig_of, samples
+from tools.harness.arms import sample_arm
 
 
 def test_a_flat_port_shortens_the_range_and_keeps_the_offset():
@@ -54,3 +59,13 @@ def test_a_body_bobs_by_the_stated_amount():
 def test_an_unknown_effect_is_refused():
     with pytest.raises(ValueError, match="no effect 'fog'"):
         real_camera(PERFECT, ["fog"], 0)
+
+
+@pytest.mark.parametrize("connector", [Connector("front", (0.3, 0, 0)), sample_arm(6)], ids=["fixed", "arm"])
+def test_a_connector_is_built_about_a_centimetre_from_its_design(connector):
+    design = Module("a", SimSettings(), Pose(), (connector,))
+    assert real_module(design, ["mounting"], 0) == design
+    built = [real_module(design, ["assembly"], seed).connectors[0] for seed in range(10)]
+    errors = [connector.pose().to(each.pose()) for each in built]
+    assert all(0.001 < error.distance_m < 0.04 and 0.003 < error.angle_rad < 0.1 for error in errors)
+    assert len({error.position_m for error in errors}) == 10

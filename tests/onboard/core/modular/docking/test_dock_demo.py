@@ -16,6 +16,12 @@ def test_it_calibrates_docks_by_arm_and_replays_exactly(tmp_path):
 
 
 @pytest.mark.long
+def test_it_docks_in_pool_water_with_every_flaw(tmp_path):
+    ran = hoverfin("demo", "dock", "--water", "pool", "--vehicle", "bluerov2-heavy", "--out", tmp_path)
+    assert ran.status == 0 and ran.json["docked"] is True and ran.json["clearance_m"] > 0.05
+
+
+@pytest.mark.long
 def test_a_vehicle_that_cannot_dock_exits_with_the_cause(tmp_path):
     ran = hoverfin("demo", "dock", "--vehicle", "amour5", "--out", tmp_path)
     assert ran.status == 1 and ran.json["docked"] is False and "do not drive sway" in ran.json["error"]

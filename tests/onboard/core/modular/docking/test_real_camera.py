@@ -14,6 +14,8 @@ from hal.sim.multibody.effects import EFFECTS
 from onboard import commands as cmd
 from onboard.cli.demos.dock_scene import with_connector
 from onboard.core import Core
+from onboard.core.modular.docking.inertia_probe import Response
+from onboard.core.modular.docking.survey import Size, settle_size
 from onboard.files.camera_file import CameraKeeper
 from onboard.files.vehicle_file import load_vehicle
 from onboard.recording.reader import open_log
@@ -64,6 +66,35 @@ def test_a_tag_that_leaves_the_view_in_a_failed_latch_is_found_where_it_was(down
     assert trial.stage == "centre", trial.events
     trial.carry_out(None)
     assert trial.scene.is_docked and trial.core.latches.mates and trial.clearance_m > 0, trial.events
+
+
+@long
+def test_a_new_pull_towards_a_lost_target_does_not_carry_it_into_the_hull():
+    trial = armed(effects=["narrow"])
+    trial.step(cmd.UseCamera(CameraCalibration(deviations=(0.0,) * 13)))
+    face = put(trial, (0.3, 0, 0))
+    trial.carry_out(cmd.Dock(), until=lambda: trial.scene.offset.gap_m < 0.2)
+    with_camera(trial, blind_m=9.0)
+    trial.run(10, until=lambda: trial.stage == "search")
+    trial.inject(Push(rot.rotate(face.attitude, (-2.5, 0, 0))))
+    trial.run(9)
+    assert trial.clearance_m > 0.2 and not trial.scene.contact_speeds_m_s
+    with_camera(trial)
+    trial.carry_out(None)
+    assert trial.scene.is_docked and trial.core.latches.mates, trial.events
+
+
+@pytest.mark.parametrize(("by_thrust", "factor"), [(0.96, 1.0), (1.3, 1.25)])
+def test_the_thrust_settles_a_scale_that_the_accelerometer_leaves_in_doubt(by_thrust, factor):
+    sizes = [Size(1.18, 0.09)]
+    assert settle_size(sizes, 1.0) is None
+    assert settle_size(sizes, 1.0, Size(by_thrust, 0.08)) == pytest.approx(factor, abs=0.02)
+
+
+def test_a_probe_that_a_disturbance_has_cancelled_counts_for_little():
+    cancelled, usual = Response(0.13, 0.09, 1), Response(1.0, 0.35, 1)
+    assert cancelled.including(usual).ratio == pytest.approx(usual.including(cancelled).ratio)
+    assert 0.9 < Response().including(cancelled).including(usual).ratio < 1
 
 
 @long
