@@ -25,14 +25,15 @@ _BACK_M, _BACK_M_S = 0.3, 0.25
 _LOOKOUT_STANDOFFS = 2.5  # from how far it looks for a lost tag
 _TILTS_RAD = tuple(map(math.radians, (14, -14, 44, -44)))  # positive downwards
 _DEPTH_STEPS_M = (0.0, 0.0, 0.8, -0.8, 1.6, -1.6)
-_SINKING_S = 10.0  # for so long, a lost target is taken to go on sinking or rising
+# For this long, the vehicle follows a lost target's sinking, and goes on retreating as fast as it might drift unawares.
+_MEMORY_S, _RETREAT_M_S = 10.0, 0.1
 
 
 class SearchPattern:
     def __init__(self, state: State, settings: DockingSettings, own: Pose, view: TargetView, can_tilt: bool) -> None:
         """`own` is our connector's pose in the body frame."""
         lens, last_seen_m = axis_of(own.then(camera_pose(settings))), view.last_seen_m
-        self._start, self._first, self._sinking_m_s = state, state.attitude, view.sinking_m_s
+        self._start, self._first, self._creep_m_s = state, state.attitude, ZERO
         self._back_m = rot.rotate(state.attitude, rot.scale(lens, -_BACK_M))
         if last_seen_m:
             lookout_m = own.place((_LOOKOUT_STANDOFFS * settings.standoff_m, 0.0, 0.0))
@@ -41,6 +42,8 @@ class SearchPattern:
                 self._first = aimed(state.attitude, lens, last_seen_m)
             is_near = rot.norm(last_seen_m) < rot.norm(lookout_m)
             self._back_m = rot.subtract(last_seen_m, rot.rotate(self._first, lookout_m)) if is_near else ZERO
+            retreat_m_s = rot.rotate(self._first, rot.scale(lens, -_RETREAT_M_S * is_near * (not state.has_position)))
+            self._creep_m_s = rot.add(retreat_m_s, (0.0, 0.0, view.sinking_m_s))
         self._back_s = max(rot.norm(self._back_m) / _BACK_M_S, 1.0)
         self._heading_rad = rot.to_euler(self._first)[2] + _CIRCLES[0][0]
         self._look_s = max(self._back_s, _LOOK_S) if last_seen_m else _FIRST_LOOK_S
@@ -53,9 +56,10 @@ class SearchPattern:
         """Returns the setpoints for attitude, angular rate in world axes, and position."""
         spent_s = time_s - self._start.time_s
         attitude, rate_rad_s, step_m = self._look(spent_s - self._look_s)
-        north_m, east_m, depth_m = rot.add_scaled(self._start.position_m, self._back_m, min(spent_s / self._back_s, 1))
-        depth_m += step_m + self._sinking_m_s * min(spent_s, _SINKING_S)
-        return attitude, rate_rad_s, (north_m, east_m, max(depth_m, min(self._start.position_m[2], 2 * SURFACE_BAND_M)))
+        position_m = rot.add_scaled(self._start.position_m, self._back_m, min(spent_s / self._back_s, 1.0))
+        north_m, east_m, depth_m = rot.add_scaled(position_m, self._creep_m_s, min(spent_s, _MEMORY_S))
+        shallowest_m = min(self._start.position_m[2], 2 * SURFACE_BAND_M)
+        return attitude, rate_rad_s, (north_m, east_m, max(depth_m + step_m, shallowest_m))
 
     def _look(self, spent_s: float) -> tuple[Quat, Vec3, float]:
         """The attitude, its rate, and the step in depth."""
