@@ -9,19 +9,22 @@ from hal import rotations as rot
 from hal.connectors import MATED
 from hal.poses import Pose
 from hal.samples import GRAVITY_M_S2
+from onboard.planning.checker_gates import invalid_gates, overlaps, weakest_states
 from onboard.planning.checker_paths import collisions
 from onboard.planning.plan import Move, Plan
 from onboard.planning.scenario import Body, Joint, Scenario, both_ways, groups
 from onboard.planning.shapes import is_near
+from onboard.types.motion_limits import TURN_RAD_S
 
 _MAX_RESIDUAL = 0.02  # the largest residual of a balanced group, in newtons or newton metres
+_SLOWEST_TURN_RAD_S = math.radians(10)  # a half turn then ends well within the robot's time limit
 
 
 def check(scenario: Scenario, plan: Plan) -> list[str]:
     """Returns every violation, each starting with the name of its condition. A valid plan gives an empty list."""
     bodies = {body.name: body for body in scenario.bodies}
     seats = [*plan.stays, *((move.robot, move.slot) for move in plan.moves if not move.waits)]
-    if invalid := list(_invalid_references(scenario, plan, seats)):
+    if invalid := list(_invalid_references(scenario, plan, seats)) or list(invalid_gates(plan)):
         return invalid
     poses, joints = {name: body.start for name, body in bodies.items()}, both_ways(scenario.joints)
     held = {name for group in groups(bodies, joints) if any(bodies[n].is_driven for n in group) for name in group}
@@ -44,6 +47,9 @@ def check(scenario: Scenario, plan: Plan) -> list[str]:
         )
         joints += both_ways(Joint(move.robot, *dock) for move in wave for dock in move.docks)
         found += _holding(scenario, poses, joints, held)
+    if any(move.start_s is not None for move in plan.moves):
+        found += overlaps(scenario, plan)
+        found += [each for state in weakest_states(scenario, plan) for each in _holding(scenario, *state, held)]
     return list(dict.fromkeys([*found, *_goal(scenario, seats, poses, joints)]))
 
 
@@ -100,6 +106,8 @@ def _move(
         yield f"v5: {body.name} disconnects, but does not go to slot {move.slot}"
     if not 0 < move.speed_m_s <= scenario.max_speed_m_s + 1e-9:
         yield f"v1: {body.name} has a speed of {move.speed_m_s:g} m/s"
+    if not _SLOWEST_TURN_RAD_S <= move.turn_rad_s <= TURN_RAD_S + 1e-9:
+        yield f"v1: {body.name} turns at {math.degrees(move.turn_rad_s):g}°/s"
     for connector, other, other_connector in move.docks:
         mate = poses[other].then(scenario.body(other).faces[other_connector]).then(MATED)
         if other in movers:

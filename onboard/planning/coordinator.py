@@ -1,4 +1,4 @@
-"""Sends a plan's moves to the robots, one wave at a time, and requests a new plan when a move fails.
+"""Sends a plan's moves to the robots, clears them through their gates, and replans when a move fails.
 
 Like the core, it has no clock, socket or thread. The caller calls `step` often, and answers each `request` for a plan.
 """
@@ -18,15 +18,18 @@ from onboard.core.modular.reconfiguration.assignment import (
     Broadcast,
     FleetCommand,
     Progress,
+    clearance_packet,
 )
 from onboard.planning.fleet import Fleet
 from onboard.planning.plan import Move, Plan
 from onboard.planning.replan import from_present
 from onboard.planning.scenario import Scenario
+from onboard.planning.traffic import Traffic
 
 _BROADCAST_EVERY_S = 0.1
 _READY_S, _ARMING_S, _SETTLING_S = 15.0, 45.0, 30.0
 _BROADCAST_S = 0.5  # broadcast for this long, so that every robot receives at least one packet
+_HELD_S = 1.0  # robots that are held for this long have no clearance on its way to them
 _MOST_PLANS = 4
 
 Stage = Generator[None, None, str | None]  # returns the reason for failure, or None
@@ -43,6 +46,7 @@ class Coordinator:
         self._scenario, self._report = scenario, report
         self._hold_poses = {body.name: body.start for body in scenario.bodies}
         self._assigned: dict[str, tuple[int, Assignment]] = {}
+        self._traffic = Traffic(plan)
         self._bad_connectors: list[tuple[str, str]] = []
         self._answer: Plan | str = plan
         self._command, self._sequence = FleetCommand.LISTEN, 0
@@ -65,6 +69,9 @@ class Coordinator:
         for name, (number, assignment) in self._assigned.items():
             if self.fleet.heartbeat(name).assignment != number and name not in self.fleet.lost:
                 out += fragment_packets(COORDINATOR, ASSIGNMENT, number, self.fleet.numbers[name], assignment.values)
+        for index, move in self._traffic.under_way.items():
+            if move.robot in self._assigned and (assigned := self._assigned[move.robot])[1].short_m:
+                out.append(clearance_packet(self.fleet.numbers[move.robot], assigned[0], self._traffic.short_m(index)))
         return out
 
     def deliver(self, answer: Plan | str) -> None:
@@ -100,7 +107,7 @@ class Coordinator:
         self._command = FleetCommand.FLY
         self._report("arming")
         for name in fleet.numbers:
-            self._assign(name, Assignment(self._hold_poses[name]))
+            self._assign(name, Assignment(self._hold_poses[name], short_m=0.0))
 
         def unready() -> list[int]:
             return [fleet.numbers[name] for name in fleet.numbers if self._progress(name) != Progress.IN_PLACE]
@@ -113,24 +120,43 @@ class Coordinator:
         return None
 
     def _fly(self, plan: Plan) -> Stage:
-        for count, wave in enumerate(plan.waves, 1):
-            lost = set(self.fleet.lost)
-            self._report(
-                f"wave {count} of {len(plan.waves)}: {', '.join(f'{m.robot} to {m.destination}' for m in wave)}"
-            )
-            for move in wave:
-                self._assign(move.robot, self._assignment(move))
-            # Each stage of a move has its own time limit on the robot, so this wait ends.
-            yield from self._wait(lambda: self._has_ended() or self._taken_over(), math.inf)
-            problems = [f"{name} is lost" for name in self.fleet.lost if name not in lost]
-            for move in wave:
-                if self._progress(move.robot) == Progress.IN_PLACE:
-                    self._hold_poses[move.robot] = move.goal
-                elif move.robot not in self.fleet.lost:
-                    problems.append(self._record_failure(move))
-            if problems or self._taken_over():
-                return "; ".join(problems) or "a robot was taken over"
-        return None
+        """After a failure it starts no more moves, and lets those under way come as far as they safely can."""
+        self._traffic = traffic = Traffic(plan)
+        began_s, moved_s, lost = self._now_s, self._now_s, set(self.fleet.lost)
+        problems: list[str] = []
+        while not self._taken_over():
+            problems += [f"{name} is lost" for name in self.fleet.lost if name not in lost]
+            lost.update(self.fleet.lost)
+            problems += self._track(traffic)
+            for index in () if problems else traffic.due(self._now_s - began_s):
+                move = traffic.start(index)
+                self._report(f"move {index + 1} of {len(plan.moves)}: {move.robot} to {move.destination}")
+                self._assign(move.robot, self._assignment(move, traffic.short_m(index)))
+            if any(self._progress(move.robot) != Progress.HELD for move in traffic.under_way.values()):
+                moved_s = self._now_s
+            # Each stage of a move has its own time limit on the robot, and no two wait for each other, so this ends.
+            is_still = not traffic.under_way or self._now_s - moved_s > _HELD_S
+            if traffic.is_done or (problems and is_still):
+                return "; ".join(problems) or None
+            yield
+        return "a robot was taken over"
+
+    def _track(self, traffic: Traffic) -> list[str]:
+        """Passes the robots' reports on to `traffic`. Returns the moves' new failures."""
+        failures = []
+        for index, move in list(traffic.under_way.items()):
+            progress, said = self._progress(move.robot), self.fleet.heartbeat(move.robot)
+            if move.robot in self.fleet.lost:
+                traffic.abandon(index)
+            elif progress == Progress.IN_PLACE:
+                self._hold_poses[move.robot] = move.goal
+                traffic.end(index)
+            elif progress in (Progress.DOCKING_FAILED, Progress.STUCK):
+                failures.append(self._record_failure(move))
+                traffic.abandon(index)
+            elif progress in (Progress.MOVING, Progress.HELD) and said.has_position:
+                traffic.advance(index, said.pose.position_m)
+        return failures
 
     def _record_failure(self, move: Move) -> str:
         if self._progress(move.robot) != Progress.DOCKING_FAILED:
@@ -148,7 +174,7 @@ class Coordinator:
         for name in fleet.numbers.keys() - {name for joint in joints for name in joint[::2]}:
             self._hold_poses[name] = fleet.level_pose(name)
         for name in fleet.numbers:
-            self._assign(name, Assignment(self._hold_poses[name]))
+            self._assign(name, Assignment(self._hold_poses[name], short_m=0.0))
         self.request = from_present(self._scenario, self._hold_poses, joints, fleet.lost, self._bad_connectors)
         lost = set(fleet.lost)
         yield from self._wait(lambda: self.request is None, math.inf)
@@ -175,18 +201,16 @@ class Coordinator:
     def _assign(self, name: str, assignment: Assignment) -> None:
         self._assigned[name] = (self._assigned.get(name, (0,))[0] + 1, assignment)
 
-    def _assignment(self, move: Move) -> Assignment:
+    def _assignment(self, move: Move, short_m: float) -> Assignment:
         tags = self.fleet.tags
         docks = tuple((tags[move.robot, own], tags[other, theirs]) for own, other, theirs in move.docks)
-        return Assignment(Pose(*move.goal), move.waypoints_m, move.speed_m_s, docks, move.sidles)
+        return Assignment(
+            Pose(*move.goal), move.waypoints_m, move.speed_m_s, docks, move.sidles, short_m, move.turn_rad_s
+        )
 
     def _progress(self, name: str) -> int:
         said = self.fleet.heartbeat(name)
         return said.progress if said.assignment == self._assigned[name][0] else Progress.NONE
-
-    def _has_ended(self) -> bool:
-        busy = (Progress.NONE, Progress.MOVING)
-        return all(name in self.fleet.lost or self._progress(name) not in busy for name in self._assigned)
 
     def _taken_over(self) -> list[str]:
         """The robots that are still armed, but that an operator or a failsafe has taken over from the plan."""

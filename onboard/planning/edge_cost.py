@@ -83,7 +83,7 @@ def by_energy(move_cost: MoveCost, waiting_w: float) -> EdgeCost:
     # A climb is priced as on the cheapest course, and the other courses add to that, so no leg's cost is negative.
     per_m = by_course.min(axis=0)
     per_level_m = np.append(by_course[:, level], by_course[0, level]) - per_m[level] if len(best) > 1 else None
-    turn_s, turn_j = move_cost.turn(rot.IDENTITY, rot.from_euler(0.0, 0.0, math.pi / 2))
+    turn_s, turn_j = move_cost.turn(rot.IDENTITY, rot.from_euler(0.0, 0.0, math.pi / 2), move_cost.turns_rad_s.max())
     turn_j = min(turn_j, 1e6)
     slow_w = float(by_speed[0, :, level].mean() * speeds[0])
     # Slides and stops are slow, so their power is close to the hovering power.

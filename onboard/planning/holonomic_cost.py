@@ -18,7 +18,12 @@ _NO_LENGTH_M = 1e-6
 
 
 def sidle(
-    drive: Drive, speeds_m_s: Array, waypoints_m: Sequence[Vec3], heading_rad: float, turn_rad: float
+    drive: Drive,
+    speeds_m_s: Array,
+    waypoints_m: Sequence[Vec3],
+    heading_rad: float,
+    turn_rad: float,
+    fastest_rad_s: Array | float = motion_limits.TURN_RAD_S,
 ) -> tuple[Array, Array, Array]:
     """Returns, for each speed, the duration (s), the energy (J) and the yaw that remains on arrival (rad)."""
     steps_m = [rot.subtract(b, a) for a, b in pairwise(waypoints_m) if math.dist(a, b) > _NO_LENGTH_M]
@@ -34,6 +39,7 @@ def sidle(
     ways, speeds, changes, times_s = (np.hstack(part) for part in zip(*parts, strict=True))
     length_m = sum(map(rot.norm, steps_m))
     rates = np.array([[holonomic_turn_rad_s(turn_rad, length_m, speed)] for speed in speeds_m_s.tolist()])
+    rates = np.minimum(rates, np.reshape(fastest_rad_s, (-1, 1)))
     turned = np.minimum(rates * (times_s.cumsum(axis=1) - times_s / 2), abs(turn_rad))
     yaw_rates = math.copysign(1, turn_rad) * rates * (turned < abs(turn_rad))
     headings_rad = heading_rad + math.copysign(1, turn_rad) * turned

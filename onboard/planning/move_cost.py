@@ -30,6 +30,8 @@ class Price(NamedTuple):
     duration_s: Array
     moving_j: Array
     docking_j: float
+    out_s: float = 0.0  # the part of the duration before the exit
+    in_s: float = 0.0  # the part after the entry
 
 
 class _Leg(NamedTuple):
@@ -42,8 +44,12 @@ class _Leg(NamedTuple):
 class MoveCost:
     """Computes the cost of moves for one robot."""
 
-    def __init__(self, drive: Drive, speeds_m_s: Array, may_sidle: bool = False) -> None:
+    def __init__(
+        self, drive: Drive, speeds_m_s: Array, may_sidle: bool = False, turns_rad_s: Array | None = None
+    ) -> None:
+        """`turns_rad_s` is the highest rate of turn that goes with each speed."""
         self.drive, self.speeds_m_s, self.may_sidle = drive, speeds_m_s, may_sidle
+        self.turns_rad_s = np.full(len(speeds_m_s), motion_limits.TURN_RAD_S) if turns_rad_s is None else turns_rad_s
         self._level = drive.hydrostatic(DOWN)
         self._known: dict[tuple[object, ...], tuple[float, float]] = {}
         self._prices: dict[tuple[object, ...], Price] = {}
@@ -67,7 +73,7 @@ class MoveCost:
             docking_j += self._latch_j(goal, face) + in_s * motion_limits.FULL_GAIN_POWER_RATIO * self.drive.holding_w
         moving_j = out_j + swim_j
         moving_j[moving_j + docking_j > 1e-6 * UNATTAINABLE_W] = math.inf
-        return Price(out_s + swim_s + in_s, moving_j, docking_j)
+        return Price(out_s + swim_s + in_s, moving_j, docking_j, out_s, in_s)
 
     def cruising_w(self, courses_rad: Array, climbs_rad: Array) -> Array:
         """The power at constant speed, indexed by speed, course and climb angle.
@@ -81,21 +87,27 @@ class MoveCost:
         flow_m_s = self.drive.level_flow(courses_rad[:, None, None] - asides_rad)
         return np.asarray(self.drive.power_w(self.drive.hydrodynamic(nu, 0 * nu, flow_m_s) + self._level).mean(axis=-1))
 
-    def turn(self, start: Quat, goal: Quat) -> tuple[float, float]:
+    def turn(self, start: Quat, goal: Quat, fastest_rad_s: float = motion_limits.TURN_RAD_S) -> tuple[float, float]:
         """The duration (s) and energy (J) of a turn on the spot."""
         vector = _rounded(rot.to_rotation_vector(rot.multiply(rot.conjugate(start), goal)), 2)
         if (angle_rad := rot.norm(vector)) < 0.02:
             return 0.0, 0.0
         down = _rounded(rot.down_in_body(rot.multiply(start, rot.from_rotation_vector(rot.scale(vector, 0.5)))), 2)
         flow = _rounded(self.drive.flow(start), 2)
-        if (key := ("turn", vector, down, flow)) not in self._known:
-            rate = min(motion_limits.TURN_RAD_S, math.sqrt(angle_rad * motion_limits.TURN_RAD_S2))
+        if (key := ("turn", vector, down, flow, fastest_rad_s)) not in self._known:
+            rate = min(fastest_rad_s, math.sqrt(angle_rad * motion_limits.TURN_RAD_S2))
             steady = [(rate, (angle_rad / rate - rate / motion_limits.TURN_RAD_S2) / len(_RAMP))] * len(_RAMP)
             done = (*[0.0] * len(_RAMP), *[1.0] * len(_RAMP), *_RAMP)  # the fraction of the turn, for each sample
             flows = np.array([rot.unrotate(rot.from_rotation_vector(rot.scale(vector, at)), flow) for at in done])
             axis = (*ZERO, *rot.unit(vector))
             self._known[key] = self._along(axis, down, flows, rate, motion_limits.TURN_RAD_S2, steady)
         return self._known[key]
+
+    def _turns(self, start: Quat, goal: Quat) -> Array:
+        """The durations and the energies of a turn on the spot, for each speed."""
+        rates = self.turns_rad_s.tolist()
+        each = {rate: self.turn(start, goal, rate) for rate in set(rates)}
+        return np.array([each[rate] for rate in rates]).T
 
     def _slide(self, pose: Pose, step_m: Vec3, creep_m: float) -> tuple[float, float]:
         step_m = _rounded(rot.unrotate(pose.attitude, step_m), 3)
@@ -150,13 +162,13 @@ class MoveCost:
             turn_rad = math.remainder(course - heading, math.tau)
             is_sharp, level = abs(turn_rad) > motion_limits.SHARP_TURN_RAD, rot.from_euler(0.0, 0.0, course)
             if is_sharp or not runs or abs(climb - last_climb) > motion_limits.SHARP_TURN_RAD:
-                turns.append(self.turn(attitude, level if is_sharp else rot.from_euler(0.0, 0.0, heading)))
+                turns.append(self._turns(attitude, level if is_sharp else rot.from_euler(0.0, 0.0, heading)))
                 runs.append([])
             way = rot.unrotate(level, rot.unit(step))
             runs[-1].append(_Leg(rot.norm(step), way, 0.0 if is_sharp else turn_rad, self.drive.flow(level)))
             heading, attitude = course, level
-        turns.append(self.turn(attitude, goal))
-        duration_s, energy_j = (np.full(len(self.speeds_m_s), sum(part)) for part in zip(*turns, strict=True))
+        turns.append(self._turns(attitude, goal))
+        duration_s, energy_j = np.sum(turns, axis=0)
         for legs in runs:
             run_s, run_j = self._run(legs)
             duration_s, energy_j = duration_s + run_s, energy_j + run_j
@@ -165,20 +177,25 @@ class MoveCost:
     def _sidle(self, attitude: Quat, waypoints_m: Sequence[Vec3], goal: Quat) -> tuple[Array, Array]:
         heading, goal_heading = rot.to_euler(attitude)[2], rot.to_euler(goal)[2]
         turn_rad = math.remainder(goal_heading - heading, math.tau)
-        duration_s, energy_j, left_rad = sidle(self.drive, self.speeds_m_s, waypoints_m, heading, turn_rad)
+        duration_s, energy_j, left_rad = sidle(
+            self.drive, self.speeds_m_s, waypoints_m, heading, turn_rad, self.turns_rad_s
+        )
         arrived = rot.from_euler(0.0, 0.0, goal_heading)
-        level = [self.turn(attitude, rot.from_euler(0.0, 0.0, heading)), self.turn(arrived, goal)]
-        lefts_rad = np.copysign(left_rad.round(1), turn_rad).tolist()
-        rest = {left: self.turn(rot.from_euler(0.0, 0.0, goal_heading - left), arrived) for left in set(lefts_rad)}
-        more_s, more_j = (np.array([rest[left] for left in lefts_rad]) + np.sum(level, axis=0)).T
+        level = self._turns(attitude, rot.from_euler(0.0, 0.0, heading)) + self._turns(arrived, goal)
+        lefts = list(zip(np.copysign(left_rad.round(1), turn_rad).tolist(), self.turns_rad_s.tolist(), strict=True))
+        rest = {
+            (left, rate): self.turn(rot.from_euler(0.0, 0.0, goal_heading - left), arrived, rate)
+            for left, rate in set(lefts)
+        }
+        more_s, more_j = np.array([rest[left] for left in lefts]).T + level
         return duration_s + more_s, energy_j + more_j
 
     def _run(self, legs: list[_Leg]) -> tuple[Array, Array]:
         ramp, length_m = motion_limits.ACCELERATION_M_S2, sum(leg.length_m for leg in legs)
         peak = np.minimum(self.speeds_m_s, math.sqrt(length_m * ramp))
         steady_s = length_m / peak - peak / ramp
-        # Each row holds the direction, the fraction of the peak speed, the acceleration, the yaw rate and the time. The
-        # time has three terms: a fraction of a ramp, a fraction of the constant-speed part, and seconds.
+        # Each row holds the direction, the fraction of the peak speed, the acceleration, the yaw's sign and the time.
+        # The time has three terms: a fraction of a ramp, a fraction of the constant-speed part, and an angle to turn.
         # The current comes last.
         rows = [(*legs[0].way, share, ramp, 0.0, 1 / len(_RAMP), 0.0, 0.0, *legs[0].flow_m_s) for share in _RAMP]
         rows += [(*legs[-1].way, share, -ramp, 0.0, 1 / len(_RAMP), 0.0, 0.0, *legs[-1].flow_m_s) for share in _RAMP]
@@ -186,17 +203,16 @@ class MoveCost:
             rows.append((*leg.way, 1.0, 0.0, 0.0, 0.0, leg.length_m / length_m, 0.0, *leg.flow_m_s))
             if leg.turn_rad:  # for the duration of the turn, replace straight motion with turning
                 share, change = (1.0, 0.0) if index else (_RAMP[0], ramp)
-                rate, time_s = (
-                    math.copysign(motion_limits.TURN_RAD_S, leg.turn_rad),
-                    abs(leg.turn_rad) / motion_limits.TURN_RAD_S,
-                )
-                rows.append((*leg.way, share, change, rate, 0.0, 0.0, time_s, *leg.flow_m_s))
-                rows.append((*leg.way, share, change, 0.0, 0.0, 0.0, -time_s, *leg.flow_m_s))
+                sign, angle_rad = math.copysign(1, leg.turn_rad), abs(leg.turn_rad)
+                rows.append((*leg.way, share, change, sign, 0.0, 0.0, angle_rad, *leg.flow_m_s))
+                rows.append((*leg.way, share, change, 0.0, 0.0, 0.0, -angle_rad, *leg.flow_m_s))
         table = np.array(rows)
         nu, nu_dot = np.zeros((len(peak), len(rows), 6)), np.zeros((len(rows), 6))
-        nu[..., :3], nu[..., 5] = peak[:, None, None] * (table[:, :3] * table[:, 3:4]), table[:, 5]
+        nu[..., :3] = peak[:, None, None] * (table[:, :3] * table[:, 3:4])
+        nu[..., 5] = np.outer(self.turns_rad_s, table[:, 5])
         nu_dot[:, :3] = table[:, :3] * table[:, 4:5]
-        times_s = np.outer(peak / ramp, table[:, 6]) + np.outer(steady_s, table[:, 7]) + table[:, 8]
+        times_s = np.outer(peak / ramp, table[:, 6]) + np.outer(steady_s, table[:, 7])
+        times_s += np.outer(1 / self.turns_rad_s, table[:, 8])
         watts = self.drive.power_w(self.drive.hydrodynamic(nu, nu_dot, table[:, 9:]) + self._level)
         energy_j = np.where(watts.max(axis=1) < UNATTAINABLE_W, (watts * times_s).sum(axis=1), UNATTAINABLE_W)
         return times_s.sum(axis=1), energy_j

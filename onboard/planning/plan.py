@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from hal.poses import Pose
 from hal.rotations import Vec3
+from onboard.types.motion_limits import TURN_RAD_S
 
 Cost = Literal["energy", "distance"]
 Method = Literal["whole", "paper"]
@@ -16,6 +17,14 @@ class Dock(NamedTuple):
     connector: str  # the mover's own
     other: str  # a robot or a tool
     other_connector: str
+
+
+class Gate(NamedTuple):
+    """A point on a move's path that the robot may not pass until a move of an earlier wave is out of the way."""
+
+    at_m: float  # along its own path; at 0 it does not start
+    move: int  # the other move, as an index into `Plan.moves`
+    passed_m: float | None = None  # how far that one must have come along its path; None if it must have ended
 
 
 @dataclass(frozen=True)
@@ -28,10 +37,13 @@ class Move:
     speed_m_s: float
     docks: tuple[Dock, ...]  # it approaches the first; empty if it stops in open water
     duration_s: float
-    moving_j: float  # sliding out, following the waypoints and turning
+    moving_j: float  # sliding out, following the waypoints, turning, and any wait at the entry
     docking_j: float  # the coil, sliding in, latching and the pull
     sidles: bool = False  # it yaws evenly to the goal heading on the way, instead of swimming nose first
     waits: bool = False  # `goal` is a waiting place; a later move takes the robot from there to `slot`
+    turn_rad_s: float = TURN_RAD_S  # the highest rate at which it turns
+    start_s: float | None = None  # its earliest start, from the plan's start; None to wait for all earlier waves to end
+    gates: tuple[Gate, ...] = ()  # with `start_s`, they keep it clear of the moves of earlier waves
 
     @property
     def destination(self) -> str:
@@ -55,13 +67,18 @@ class Move:
         return self.moving_j + self.docking_j
 
     @property
+    def path_m(self) -> tuple[Vec3, ...]:
+        """The corners of the whole path, with both slides."""
+        return self.start.position_m, *self.waypoints_m, self.goal.position_m
+
+    @property
     def length_m(self) -> float:
-        return sum(dist(a, b) for a, b in pairwise((self.start.position_m, *self.waypoints_m, self.goal.position_m)))
+        return sum(dist(a, b) for a, b in pairwise(self.path_m))
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The moves of a wave start together, and are safe at any timing. The next wave starts when all have docked."""
+    """The moves of a wave are safe at any timing. A move waits for all earlier waves to end, or only for its gates."""
 
     waves: tuple[tuple[Move, ...], ...]
     wave_balancing_j: tuple[float, ...]  # for each wave, the energy that the stationary robots use to hold still
@@ -92,5 +109,24 @@ class Plan:
         return self.moving_j + self.balancing_j + self.docking_j
 
     @property
+    def gates(self) -> tuple[tuple[Gate, ...], ...]:
+        """For each of `moves`, all that it waits for."""
+        found: list[tuple[Gate, ...]] = []
+        for wave in self.waves:
+            barrier = tuple(Gate(0.0, earlier) for earlier in range(len(found)))
+            found += [barrier if move.start_s is None else move.gates for move in wave]
+        return tuple(found)
+
+    @property
+    def spans_s(self) -> tuple[tuple[float, float], ...]:
+        """The planned start and end of each of `moves`."""
+        found: list[tuple[float, float]] = []
+        for wave in self.waves:
+            barrier_s = max((end_s for _, end_s in found), default=0.0)
+            starts_s = (barrier_s if move.start_s is None else move.start_s for move in wave)
+            found += [(start_s, start_s + move.duration_s) for start_s, move in zip(starts_s, wave, strict=True)]
+        return tuple(found)
+
+    @property
     def duration_s(self) -> float:
-        return sum(max(move.duration_s for move in wave) for wave in self.waves)
+        return max((end_s for _, end_s in self.spans_s), default=0.0)

@@ -6,11 +6,11 @@ from itertools import combinations, islice
 from hal.errors import RefusedError
 from onboard.planning.feasibility import Connectors, dropped, refuse_overlapping_slots
 from onboard.planning.layout import listed
-from onboard.planning.parallel_moves import Wave
 from onboard.planning.plan import Cost, Method, Move, Plan
 from onboard.planning.problem import Options, Problem
 from onboard.planning.scenario import Scenario, Slot, groups
 from onboard.planning.solver import BASELINE, Solution, Solver
+from onboard.planning.timetable import Timing
 
 _GOALS_OF_A_SIZE = 24  # how many reduced goals are considered for each number of empty slots
 _SEARCHES_OF_A_SIZE = 3
@@ -44,16 +44,24 @@ def plan_with(scenario: Scenario, options: Options) -> Plan:
                 first_reason = first_reason or reason
             if found:
                 best = min(found, key=lambda solution: solution.cost(options))
-                return as_plan(*best, options, first_reason)
+                return as_plan(best, options, first_reason)
     raise RefusedError(f"{scenario.name}: the goal cannot be reached: {reason}")
 
 
-def as_plan(problem: Problem, waves: tuple[Wave, ...], options: Options, why_empty: str | None = None) -> Plan:
+def as_plan(solution: Solution, options: Options, why_empty: str | None = None) -> Plan:
+    problem, waves, timetable = solution
     layout, scenario = problem.layout, problem.layout.scenario
     stayed = sorted((waves[0].before if waves else problem.roots()[0]).stayed)
     stays = tuple((layout.bodies[robot].name, layout.locations[seat].name) for robot, seat in stayed)
     slots = {robot: layout.locations[seat].name for robot, seat in waves[-1].after.moved} if waves else {}
-    moves = tuple(tuple(sorted(_moves(problem, wave, slots), key=lambda move: move.waits)) for wave in waves)
+    if timetable:
+        moves = tuple(tuple(_move(problem, timing, slots) for timing in wave) for wave in timetable.waves)
+    else:
+        untimed = (
+            (_move(problem, Timing(*pair), slots) for pair in zip(w.routes, w.speeds, strict=True)) for w in waves
+        )
+        moves = tuple(tuple(sorted(wave, key=lambda move: move.waits)) for wave in untimed)
+    balancing_j = timetable.wave_balancing_j if timetable else tuple(wave.balancing_j for wave in waves)
     empty = tuple(slot.name for slot in scenario.slots if slot not in problem.slots)
     notes = [f"slot {listed(empty)} stays empty: {why_empty}"] if empty else []
     notes += [
@@ -67,26 +75,29 @@ def as_plan(problem: Problem, waves: tuple[Wave, ...], options: Options, why_emp
         if not move.waits and move.goal != scenario.slot(move.slot).pose:
             notes.append(f"{move.robot} takes slot {move.slot} the other way round, to avoid a failed connector")
     method: Method = "whole" if options.looks_ahead else "paper"
-    return Plan(moves, tuple(wave.balancing_j for wave in waves), stays, empty, tuple(notes), options.cost, method)
+    return Plan(moves, balancing_j, stays, empty, tuple(notes), options.cost, method)
 
 
-def _moves(problem: Problem, wave: Wave, slots: dict[int, str]) -> Iterator[Move]:
-    for route, speed in zip(wave.routes, wave.speeds, strict=True):
-        sidles, index = divmod(speed, len(problem.router.speeds_m_s))
-        yield Move(
-            route.body.name,
-            slots.get(route.robot, ""),
-            route.start,
-            route.path.points_m,
-            route.goal,
-            float(problem.router.speeds_m_s[index]),
-            route.docks,
-            float(route.price.duration_s[speed]),
-            float(route.price.moving_j[speed]),
-            route.price.docking_j,
-            bool(sidles),
-            problem.layout.locations[route.destination].waits,
-        )
+def _move(problem: Problem, timing: Timing, slots: dict[int, str]) -> Move:
+    route, router = timing.route, problem.router
+    sidles, index = divmod(timing.speed, len(router.speeds_m_s))
+    return Move(
+        route.body.name,
+        slots.get(route.robot, ""),
+        route.start,
+        route.path.points_m,
+        route.goal,
+        float(router.speeds_m_s[index]),
+        route.docks,
+        float(route.price.duration_s[timing.speed]) + timing.waiting_s,
+        float(route.price.moving_j[timing.speed]) + timing.waiting_j,
+        route.price.docking_j,
+        bool(sidles),
+        problem.layout.locations[route.destination].waits,
+        float(router.turns_rad_s[index]),
+        timing.start_s,
+        timing.gates,
+    )
 
 
 def _avoidances(scenario: Scenario) -> Iterator[Connectors]:

@@ -23,9 +23,12 @@ from onboard.planning.scenario import Body
 from onboard.planning.slides import Slide
 from onboard.planning.space import Space, misses
 from onboard.planning.theta import End, Path
+from onboard.types.motion_limits import TURN_RAD_S
 
 _SPHERE_SPACING_M = 0.15  # other robots avoid a moving robot's path as a chain of spheres, this far apart
 _MAX_SPHERES = 100  # on a long path the spheres are further apart, and larger
+# A turn's power grows with about the cube of its rate. A move that has time to swim slowly has time to turn slowly.
+_TURNS_BY_SPEED = (0.05, 0.4), (math.radians(20), TURN_RAD_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +64,15 @@ class Route:
 
 
 class Router:
-    def __init__(self, geometry: Geometry, cost: Cost, speeds_m_s: Array, may_sidle: bool = False) -> None:
+    def __init__(
+        self, geometry: Geometry, cost: Cost, speeds_m_s: Array, may_sidle: bool = False, slows_turns: bool = False
+    ) -> None:
         self.geometry, self.layout, self.speeds_m_s = geometry, geometry.layout, speeds_m_s
         layout, robots = self.layout, self.layout.scenario.robots
-        self._move_costs = [MoveCost(drive, speeds_m_s, may_sidle) for drive in layout.drives[: len(robots)]]
+        self.turns_rad_s = np.interp(speeds_m_s, *_TURNS_BY_SPEED) if slows_turns else 0 * speeds_m_s + TURN_RAD_S
+        self._move_costs = [
+            MoveCost(drive, speeds_m_s, may_sidle, self.turns_rad_s) for drive in layout.drives[: len(robots)]
+        ]
         fleet_w = layout.holding_w(State())
         waiting_w = (1 - 1 / len(robots)) * fleet_w if isinstance(fleet_w, float) else 0.0
         self.edge_costs = [

@@ -1,7 +1,8 @@
 """Shortens a finished plan by starting moves in earlier waves, since the whole fleet uses energy while it waits.
 
 A robot whose slot is not yet ready can still set out, and wait in open water near the slot. Its later move is then
-little more than the slide in. This is a local search: it tries each move in turn, and keeps what saves energy.
+little more than the slide in. The order of the waves also decides who gives way when they overlap. Both searches here
+are local: they try each move in turn, and keep what saves energy.
 """
 
 import math
@@ -13,6 +14,7 @@ from onboard.planning.layout import State
 from onboard.planning.parallel_moves import Wave
 from onboard.planning.problem import Problem
 from onboard.planning.routes import Route, samples
+from onboard.planning.timetable import Timer, Timetable
 from onboard.planning.waiting import level, points_around
 from onboard.types.motion_limits import SLIDE_M_S
 
@@ -21,6 +23,8 @@ Steps = list[list[tuple[int, int]]]  # for each wave, its robots and their desti
 
 _DOCKING_S, _HOPED_SHARE = 5.0, 0.8
 _WAVES_EARLIER = 3
+_WAVES_SHIFTED = 2
+_TIMED_MOVES = 700  # the work that `reordered` may do: the plans that it times, by the moves of each
 _FIRST_MOVE_SHARE = 0.3  # the first move has time to spare, so its length counts for less than that of the second
 
 
@@ -48,6 +52,22 @@ def overlapped(problem: Problem, waves: Waves) -> Waves:
     return waves
 
 
+def reordered(problem: Problem, timer: Timer, waves: Waves) -> tuple[Waves, Timetable]:
+    """Shifts moves between the waves for as long as that lowers the energy of the timetable."""
+    best, timed = timer.timetable(waves), {repr(steps_of(waves))}
+    untried = [move for moves in steps_of(waves) for move in moves]
+    most = _TIMED_MOVES // len(untried)
+    while untried and len(timed) < most:
+        for trial in _shifts(problem, waves, *untried.pop(0)):
+            if (key := repr(steps_of(trial))) not in timed:
+                timed.add(key)
+                if (timetable := timer.timetable(trial, best)).energy_j < 0.999 * best.energy_j:
+                    waves, best = trial, timetable
+                    untried += [move for moves in steps_of(waves) for move in moves if move not in untried]
+                    break
+    return waves, best
+
+
 def replayed(problem: Problem, start: State, steps: Steps, known: Waves = ()) -> Waves | None:
     """Routes and prices the steps, or returns None if one is not possible. It reuses what it can of `known`."""
     layout, state, waves = problem.layout, start, []
@@ -65,6 +85,23 @@ def replayed(problem: Problem, start: State, steps: Steps, known: Waves = ()) ->
         waves.append(wave)
         state = wave.after
     return tuple(waves)
+
+
+def _shifts(problem: Problem, waves: Waves, robot: int, destination: int) -> Iterator[Waves]:
+    """The plans in which this move is left out, joins another wave, has a wave of its own, or starts early."""
+    steps, move = steps_of(waves), (robot, destination)
+    at = next((index for index, moves in enumerate(steps) if move in moves), None)
+    if at is None:
+        return
+    rest = [[other for other in moves if other != move] for moves in steps]
+    own = [index for index, moves in enumerate(rest) if robot in dict(moves)]  # its other moves keep their order
+    first = max([at - _WAVES_SHIFTED, 0, *(index + 1 for index in own if index < at)])
+    last = min([at + _WAVES_SHIFTED + 1, len(steps), *(index for index in own if index > at)])
+    changed = [rest] if problem.layout.is_open_water(destination) else []
+    changed += [[*rest[:n], [*rest[n], move], *rest[n + 1 :]] for n in range(first, last) if n != at]
+    changed += [[*rest[:n], [move], *rest[n:]] for n in range(first, last + 1)]
+    yield from filter(None, (replayed(problem, waves[0].before, each, waves) for each in changed))
+    yield from _variants(problem, waves, robot, destination)
 
 
 def _variants(problem: Problem, waves: Waves, robot: int, destination: int) -> Iterator[Waves]:

@@ -26,6 +26,7 @@ STEEP_RAD = math.radians(70)  # a leg that climbs or dives more steeply keeps th
 LATCH_S = 1.8  # from contact until the joint is verified
 PULL_S = 1.4  # the part of LATCH_S that the pull test takes
 PULL_N = 4.0
+GATE_S = 0.3  # from one robot clearing a gate until the other hears of it, by way of the coordinator
 FULL_GAIN_POWER_RATIO = (
     1.0  # extra power used at full gains from the entry point on, as a multiple of the holding power
 )

@@ -27,8 +27,8 @@ from onboard.planning.planner import as_plan, plan_with
 from onboard.planning.problem import Options, Problem
 from onboard.planning.routes import Router
 from onboard.planning.scenario import Scenario
-from onboard.planning.schedule import overlapped, replayed, steps_of
-from onboard.planning.solver import BASELINE, Solver, speeds_for
+from onboard.planning.schedule import replayed, steps_of
+from onboard.planning.solver import BASELINE, Solution, Solver, finished, speeds_for
 from tools.harness.common import print_table
 from tools.harness.random_scenarios import random_scenario
 
@@ -38,9 +38,9 @@ OTHERS = (
     "the paper's baseline: greedy, nose first",
     "the same, sidling",
     "the baseline",
-    "the baseline, with our choice of speeds",
+    "the baseline, with our speeds and rates of turn",
     "and with robots moving together",
-    "and with early starts",
+    "and with early starts and overlapping waves",
 )
 
 
@@ -54,7 +54,7 @@ def checked(scenario: Scenario, options: Options) -> Plan:
 def exhaustive(scenario: Scenario) -> Plan:
     """Every choice of who stays, assignment, order and grouping into waves, with Theta* on every move.
 
-    No robot waits aside.
+    No robot waits aside, and the waves do not overlap.
     """
     problem = Solver(scenario).problem(Options(), list(scenario.slots))
 
@@ -78,7 +78,7 @@ def exhaustive(scenario: Scenario) -> Plan:
     energy_j, waves = min(map(best, problem.roots()), key=lambda way: way[0], default=(np.inf, ()))
     if energy_j == np.inf:
         raise RefusedError("there is no plan")
-    return as_plan(problem, tuple(refined(problem, wave) for wave in waves), Options())
+    return as_plan(Solution(problem, tuple(refined(problem, wave) for wave in waves)), Options())
 
 
 def line_behind_the_tool() -> Scenario:
@@ -102,13 +102,12 @@ def shortest_plans_j(scenario: Scenario) -> list[float]:
     solver, slots = Solver(scenario), list(scenario.slots)
     if isinstance(solution := solver.solve(BASELINE, slots), str):
         return [np.nan] * 4
-    (problem, waves), energies_j = solution, [solution.cost(Options())]
-    router = Router(problem.geometry, "distance", speeds_for(scenario, Options()), may_sidle=True)
+    (problem, waves, _), energies_j = solution, [solution.cost(Options())]
+    router = Router(problem.geometry, "distance", speeds_for(scenario, Options()), may_sidle=True, slows_turns=True)
     for options in (Options(moves_together=False), Options(starts_early=False), Options()):
         timed = Problem(router, solver.feasibility(bool(problem.layout.grips)), options, slots, ())
         waves = waves and replayed(timed, waves[0].before, steps_of(waves))
-        waves = overlapped(timed, waves) if options.moves_together else waves
-        energies_j.append(min(timed.total(refined(timed, wave) for wave in waves), energies_j[-1]))
+        energies_j.append(min(energies_j[-1], *(each.cost(options) for each in finished(timed, [waves]))))
     return energies_j
 
 
@@ -149,7 +148,10 @@ def gaps(scenarios: int, first_seed: int) -> None:
     for robots in (3, 4, 5):
         drawn = (random_scenario(seed, robots) for seed in count(first_seed))
         direct = islice((each for each in drawn if np.isfinite(energy_j(each, PAPERS_BASELINE))), scenarios)
-        gap = [checked(scenario, Options()).energy_j / exhaustive(scenario).energy_j - 1 for scenario in direct]
+        gap = [
+            checked(scenario, Options(starts_early=False)).energy_j / exhaustive(scenario).energy_j - 1
+            for scenario in direct
+        ]
         rows.append([robots, len(gap), f"{np.median(gap):.2%}", f"{max(gap):.2%}"])
     print_table(["robots", "scenarios", "over exhaustive, median", "worst"], *rows)
 

@@ -17,7 +17,7 @@ from onboard.files.scenario_file import load_scenario
 from onboard.planning.checked_plan import checked_plan
 from onboard.planning.plan import Plan
 
-_HEADS = ("Wave", "Robot", "Goes to", "Path, m", "Speed, m/s", "Time, s", "Moving, J", "Docking, J")
+_HEADS = ("Wave", "Robot", "Goes to", "Path, m", "Speed, m/s", "Start, s", "Time, s", "Moving, J", "Docking, J")
 
 
 def run(arguments: argparse.Namespace, console: Console) -> None:
@@ -81,7 +81,8 @@ def _record_frame(animation: Animation, sim_fleet: SimFleet, energy_j: dict[str,
 
 
 def _rows(plan: Plan) -> Iterator[tuple[object, ...]]:
+    starts_s = (start_s for start_s, _ in plan.spans_s)
     for number, wave in enumerate(plan.waves, 1):
         for move in wave:
-            figures = (move.length_m, move.speed_m_s, move.duration_s, move.moving_j, move.docking_j)
+            figures = (move.length_m, move.speed_m_s, next(starts_s), move.duration_s, move.moving_j, move.docking_j)
             yield number, move.robot, move.destination, *(f"{value:.{1 + (value < 10)}f}" for value in figures)

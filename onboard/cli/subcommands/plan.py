@@ -18,6 +18,7 @@ _HEADINGS = (
     "swims",
     "path m",
     "speed m/s",
+    "start s",
     "time s",
     "moving J",
     "docking J",
@@ -89,16 +90,22 @@ def as_json(found: Plan) -> dict[str, Any]:
 def _move(move: Move) -> dict[str, Any]:
     fields = {key: value._asdict() if isinstance(value, Pose) else value for key, value in vars(move).items()}
     extras = {"exit_m": move.exit_m, "entry_m": move.entry_m, "length_m": move.length_m}
-    return {**fields, **extras, "docks": [dock._asdict() for dock in move.docks]}
+    return {
+        **fields,
+        **extras,
+        "docks": [dock._asdict() for dock in move.docks],
+        "gates": [gate._asdict() for gate in move.gates],
+    }
 
 
 def _table(found: Plan) -> str:
     rows: list[Sequence[str]] = [_HEADINGS]
+    starts_s = (start_s for start_s, _ in found.spans_s)
     for number, (wave, balancing_j) in enumerate(zip(found.waves, found.wave_balancing_j, strict=True), 1):
         for move in wave:
             docks = ", ".join(f"{dock.other}.{dock.other_connector}" for dock in move.docks) or "-"
             figures = [f"{move.length_m:.2f}", f"{move.speed_m_s:.2f}"]
-            figures += [f"{value:.1f}" for value in (move.duration_s, move.moving_j, move.docking_j)]
+            figures += [f"{value:.1f}" for value in (next(starts_s), move.duration_s, move.moving_j, move.docking_j)]
             once = (str(number), f"{balancing_j:.1f}") if move is wave[0] else ("", "")
             rows.append(
                 (

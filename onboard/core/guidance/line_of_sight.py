@@ -62,19 +62,22 @@ class LineOfSight:
         state: State,
         end_heading_rad: float | None = None,
         start_m: Vec3 | None = None,
+        fastest_rad_s: float = TURN_RAD_S,
     ) -> None:
         points = [start_m or state.position_m, *waypoints_m]
-        self.has_arrived = False
+        self.has_arrived = self.is_held = False
         self.heading_rad = rot.to_euler(state.attitude)[2]
         self._legs = [leg for leg in pairwise(points) if math.dist(*leg) > _ARRIVED_M] or [(points[-1], points[-1])]
         self._cruise_m_s, self._speed_m_s, self._turn_rad_s = speed_m_s, 0.0, 0.0
         self._depth_m = state.position_m[2]
-        self._end_heading_rad, self._fastest_rad_s = end_heading_rad, TURN_RAD_S
+        self._end_heading_rad, self._fastest_rad_s = end_heading_rad, fastest_rad_s
         if end_heading_rad is not None:
             turn_rad = math.remainder(end_heading_rad - self.heading_rad, math.tau)
-            self._fastest_rad_s = holonomic_turn_rad_s(turn_rad, sum(math.dist(*leg) for leg in self._legs), speed_m_s)
+            even_rad_s = holonomic_turn_rad_s(turn_rad, sum(math.dist(*leg) for leg in self._legs), speed_m_s)
+            self._fastest_rad_s = min(even_rad_s, fastest_rad_s)
 
-    def setpoint(self, state: State) -> Setpoint:
+    def setpoint(self, state: State, short_m: float = 0.0) -> Setpoint:
+        """With `short_m`, the vehicle stops that far before the end of the path, and `is_held` there."""
         if not has_fix(state):
             self._speed_m_s = self._turn_rad_s = 0.0
             return Setpoint(rot.from_euler(0.0, 0.0, self.heading_rad), ZERO, self._depth_m, 0.0, None, (0.0, 0.0))
@@ -85,11 +88,11 @@ class LineOfSight:
         left_m = rot.dot(offset, along)
         if len(self._legs) > 1 and left_m < _CORNER_M:
             del self._legs[0]
-            return self.setpoint(state)
+            return self.setpoint(state, short_m)
         cross_track = rot.subtract(offset, rot.scale(along, left_m))
         if left_m < _ARRIVED_M and rot.norm(cross_track) > _MISSED_M:
             self._legs = [(state.position_m, end)]
-            return self.setpoint(state)
+            return self.setpoint(state, short_m)
         self.has_arrived = self.has_arrived or left_m < _ARRIVED_M
         if self.has_arrived:
             return Setpoint(rot.from_euler(0.0, 0.0, self.heading_rad), ZERO, end[2], 0.0, end[:2], (0.0, 0.0))
@@ -97,6 +100,13 @@ class LineOfSight:
         turn_rad_s, off_course_rad = self._turn(course, math.hypot(*along[:2]) > math.cos(STEEP_RAD), state)
         facing = min(max((SHARP_TURN_RAD - off_course_rad) / (SHARP_TURN_RAD - _ON_COURSE_RAD), 0.0), 1.0)
         wanted_m_s = min(self._cruise_m_s * facing, self._stoppable_m_s(left_m, along))
+        free_m = left_m + sum(math.dist(*leg) for leg in self._legs[1:]) - short_m if short_m else math.inf
+        self.is_held = free_m < _ARRIVED_M
+        wanted_m_s = min(
+            wanted_m_s,
+            math.sqrt(2 * ACCELERATION_M_S2 * max(free_m - _ARRIVED_M / 2 - _COAST_S * self._speed_m_s, 0.0)),
+        )
+        cross_track = rot.add_scaled(cross_track, along, min(free_m, 0.0))  # it returns if it has overshot
         slowest_m_s = self._speed_m_s - _BRAKING_M_S2 * state.dt_s
         self._speed_m_s = min(max(wanted_m_s, slowest_m_s), self._speed_m_s + ACCELERATION_M_S2 * state.dt_s)
         # Correct the cross-track error directly, since steering alone cannot resist a current when slow or turning.

@@ -17,6 +17,7 @@ from onboard.core.modular.reconfiguration.assignment import (
     ASSIGNMENT,
     BROADCAST,
     BROADCAST_TIMEOUT_S,
+    CLEARANCE,
     COORDINATOR,
     Assignment,
     Broadcast,
@@ -24,6 +25,7 @@ from onboard.core.modular.reconfiguration.assignment import (
     Progress,
     read_assignment,
     read_broadcast,
+    read_clearance,
 )
 from onboard.core.modular.reconfiguration.relocation import Relocation
 from onboard.core.safety.arming import Arming
@@ -65,6 +67,8 @@ class PlanExecutor:
                 self._on_broadcast(broadcast, packet.number, now_s)
             elif packet.sender == COORDINATOR and packet.kind == ASSIGNMENT and packet.values[:1] == (robot,):
                 self._on_assignment(packet)
+            elif packet.sender == COORDINATOR and packet.kind == CLEARANCE and packet.values[:1] == (robot,):
+                self._on_clearance(packet)
         self._member.written_off = self._broadcast.lost if self.is_engaged else ()
         if not self.is_engaged:
             return
@@ -105,6 +109,11 @@ class PlanExecutor:
         elif not recent or broadcast.command is not FleetCommand.FLY or self._member.gossip.robot in broadcast.lost:
             self._may_arm = False
         self._broadcast, self._beat, self._received_s = broadcast, beat, now_s
+
+    def _on_clearance(self, packet: Packet) -> None:
+        is_current = packet.number == self._number and not self._waiting
+        if is_current and self._relocation and (short_m := read_clearance(packet)) is not None:
+            self._relocation.short_m = min(self._relocation.short_m, short_m)
 
     def _on_assignment(self, packet: Packet) -> None:
         is_new = (self.is_engaged or self._may_arm) and is_later(packet.number, self._number)

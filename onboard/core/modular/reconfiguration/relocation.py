@@ -52,6 +52,9 @@ class Relocation:
         event_queue: EventQueue,
     ) -> None:
         self.progress = Progress.MOVING if assignment.waypoints_m else Progress.IN_PLACE
+        self.short_m = assignment.short_m or 0.0  # how far before its goal it must stop; clearances lower it
+        if assignment.waypoints_m and assignment.short_m is not None:
+            self.progress = Progress.LEAVING
         self._assignment, self._vehicle, self._manoeuvres = assignment, vehicle, manoeuvres
         self._gossip, self._latches, self._event_queue = gossip, latches, event_queue
         self._blocked_s = self._stalled_s = 0.0
@@ -99,9 +102,10 @@ class Relocation:
         deepest_m = max(point[2] for point in (*self._assignment.waypoints_m, self._assignment.goal_pose.position_m))
         if deepest_m > self._vehicle.safety.max_depth_m:
             return Progress.STUCK, "the move goes below safety.max_depth_m"
-        for stage in (self._leave, self._travel, self._turn):
+        for stage in (self._leave, self._travel, self._turn, self._await_clearance):
             if failure := (yield from stage()):
                 return Progress.STUCK, failure
+            self.progress = Progress.MOVING
         failure = yield from self._enter()
         return Progress.DOCKING_FAILED if failure else Progress.IN_PLACE, failure
 
@@ -120,17 +124,31 @@ class Relocation:
 
     def _travel(self) -> Stage:
         move = self._assignment
-        return self._follow_path(move.waypoints_m, move.speed_m_s, move.goal_pose.attitude if move.sidles else None)
+        slide_m = math.dist(move.waypoints_m[-1], move.goal_pose.position_m)
+        end_attitude = move.goal_pose.attitude if move.sidles else None
+        return self._follow_path(move.waypoints_m, move.speed_m_s, end_attitude, slide_m)
 
-    def _follow_path(self, waypoints_m: Sequence[Vec3], speed_m_s: float, end_attitude: Quat | None) -> Stage:
-        """Swims nose first, or else sidles to the heading of `end_attitude`."""
+    def _await_clearance(self) -> Stage:
+        while self.short_m:
+            self.progress = Progress.HELD
+            yield self._holding(Pose(self._assignment.waypoints_m[-1], self._assignment.goal_pose.attitude))
+        return None
+
+    def _follow_path(
+        self, waypoints_m: Sequence[Vec3], speed_m_s: float, end_attitude: Quat | None, beyond_m: float = math.inf
+    ) -> Stage:
+        """Swims nose first, or else sidles to the heading of `end_attitude`.
+
+        It keeps to its clearance if it is told how far the goal lies `beyond_m` the last waypoint.
+        """
         length_m = sum(math.dist(*leg) for leg in pairwise((self._state.position_m, *waypoints_m)))
         until_s = self._state.time_s + 3 * length_m / speed_m_s + _SLACK_S
         here = math.dist(self._state.position_m, waypoints_m[0]) < _NEAR_SLOT_M and len(waypoints_m) > 1
         heading_rad = rot.to_euler(end_attitude)[2] if end_attitude else None
         # Start from the planned exit: a few centimetres can decide whether a leg is steep enough to need no turn.
         start_m = waypoints_m[0] if here else None
-        guide, had_fix = LineOfSight(waypoints_m[here:], speed_m_s, self._state, heading_rad, start_m), True
+        turn_rad_s, had_fix = self._assignment.turn_rad_s, True
+        guide = LineOfSight(waypoints_m[here:], speed_m_s, self._state, heading_rad, start_m, turn_rad_s)
         if length_m > _NEAR_SLOT_M:
             self._event_queue.emit("docking", f"travelling {length_m:.1f} m at {speed_m_s:.2f} m/s")
         while not guide.has_arrived:
@@ -141,7 +159,13 @@ class Relocation:
                 self._event_queue.emit(
                     "warning", "the position is back" if had_fix else "the position is stale: stopping"
                 )
-            self._note_stall(setpoint := guide.setpoint(self._state))
+            setpoint = guide.setpoint(self._state, max(self.short_m - beyond_m, 0.0))
+            if self.progress is not Progress.LEAVING:
+                self.progress = Progress.HELD if guide.is_held else Progress.MOVING
+            if guide.is_held and had_fix:  # the coordinator ends this wait, or else its silence does
+                until_s += self._state.dt_s
+            else:
+                self._note_stall(setpoint)
             yield self._flying(setpoint)
         return None
 
@@ -155,7 +179,7 @@ class Relocation:
                     "the robot could not turn to its new attitude" if has_fix(self._state) else "there is no position"
                 )
             left = rot.rotation_to(attitude, wanted)
-            turn_rad_s = eased_turn_rad_s(turn_rad_s, rot.norm(left), self._state.dt_s)
+            turn_rad_s = eased_turn_rad_s(turn_rad_s, rot.norm(left), self._state.dt_s, self._assignment.turn_rad_s)
             rate = rot.scale(left, turn_rad_s / max(rot.norm(left), 1e-9))
             attitude = rot.multiply(attitude, rot.from_rotation_vector(rot.scale(rate, self._state.dt_s)))
             yield self._flying(Setpoint(attitude, rate, depth_m, 0.0, (north, east), (0.0, 0.0)))
