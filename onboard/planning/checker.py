@@ -24,7 +24,7 @@ def check(scenario: Scenario, plan: Plan) -> list[str]:
     """Returns every violation, each starting with the name of its condition. A valid plan gives an empty list."""
     bodies = {body.name: body for body in scenario.bodies}
     seats = [*plan.stays, *((move.robot, move.slot) for move in plan.moves if not move.waits)]
-    if invalid := list(_invalid_references(scenario, plan, seats)) or list(invalid_gates(plan)):
+    if invalid := list(_invalid_references(scenario, plan, seats)):
         return invalid
     poses, joints = {name: body.start for name, body in bodies.items()}, both_ways(scenario.joints)
     held = {name for group in groups(bodies, joints) if any(bodies[n].is_driven for n in group) for name in group}
@@ -47,7 +47,9 @@ def check(scenario: Scenario, plan: Plan) -> list[str]:
         )
         joints += both_ways(Joint(move.robot, *dock) for move in wave for dock in move.docks)
         found += _holding(scenario, poses, joints, held)
-    if any(move.start_s is not None for move in plan.moves):
+    if invalid := list(invalid_gates(plan)):
+        found += invalid
+    elif any(move.start_s is not None for move in plan.moves):
         found += overlaps(scenario, plan)
         found += [each for state in weakest_states(scenario, plan) for each in _holding(scenario, *state, held)]
     return list(dict.fromkeys([*found, *_goal(scenario, seats, poses, joints)]))

@@ -76,18 +76,19 @@ def holding_w(layout: Layout, start: State, routes: Sequence[Route], started: in
     return math.inf if isinstance(power_w, str) else power_w
 
 
-def reliefs(layout: Layout, start: State, routes: Sequence[Route], earlier: int) -> Sequence[int]:
+def reliefs(layout: Layout, start: State, routes: Sequence[Route], earlier: int) -> Sequence[int] | None:
     """The moves that must end before the last of `routes` starts, so that the rest can hold still (v4 and v6).
 
     They are among the first `earlier`. In the worst case, every other move has started and none has ended.
+    Returns None if no choice of them is enough.
     """
 
     def choices() -> Iterator[Sequence[int]]:
         yield ()
         yield from ((n,) for n in range(earlier) if any(dock.other in layout.carried for dock in routes[n].docks))
-        yield from map(range, range(1, earlier))
+        yield from map(range, range(1, earlier + 1))
 
     def holds(ended: Sequence[int]) -> bool:
         return holding_w(layout, start, routes, (1 << len(routes)) - 1, sum(1 << n for n in ended)) < math.inf
 
-    return next(filter(holds, choices()), range(earlier))
+    return next(filter(holds, choices()), None)

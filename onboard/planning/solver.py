@@ -103,6 +103,7 @@ def finished(problem: Problem, plans: list[tuple[Wave, ...]]) -> list[Solution]:
     found = [Solution(problem, *reordered(problem, timer, best))]
     for waves in (polished(problem, waves) for waves in (found[0].waves, *others[: _POLISHED - 1])):
         found += [Solution(problem, waves, timer.timetable(waves, like)) for like in (None, found[0].timetable)]
+        found.append(Solution(problem, waves))  # in case the rest could not hold still while waves overlap
     return found
 
 

@@ -12,6 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hal.thrust import Array
 from onboard.planning.gates import Stop, Track, holding_w, reliefs, stops, track_of
@@ -19,6 +20,8 @@ from onboard.planning.parallel_moves import Wave
 from onboard.planning.plan import Gate
 from onboard.planning.routes import Route, Router
 from onboard.types.motion_limits import ACCELERATION_M_S2, GATE_S
+
+_Indices = NDArray[np.intp]
 
 _PASSES = 4
 _EARLY, _JUST_IN_TIME, _WITH_ITS_WAVE = _STARTS = range(3)
@@ -38,6 +41,9 @@ class Timetable(NamedTuple):
     wave_balancing_j: tuple[float, ...]  # from the end of all earlier waves to the end of this one
     energy_j: float
     paces: dict[tuple[int, int], int]  # by robot and destination
+
+
+_IMPOSSIBLE = Timetable((), (), math.inf, {})
 
 
 class _Lags(NamedTuple):
@@ -70,6 +76,8 @@ class Timer:
         lags: list[dict[int, _Lags]] = []
         for index, (route, first) in enumerate(zip(routes, firsts, strict=True)):
             relieving = reliefs(layout, start, routes[: index + 1], first)
+            if relieving is None:
+                return _IMPOSSIBLE
             each = {n: self._lags(routes[n], route, n in relieving) for n in range(first)}
             lags.append({n: lag for n, lag in each.items() if lag.stops})
         alone_w = np.array([layout.group_w(frozenset([(route.robot, route.destination)])) for route in routes])
@@ -78,7 +86,7 @@ class Timer:
         moves, count = np.arange(len(routes)), durations_s.shape[1]
         fleet_w = cache(lambda started, ended: holding_w(layout, start, routes, started, ended))
 
-        def priced(paces: Array) -> tuple[Array, Array, Array]:
+        def priced(paces: _Indices) -> tuple[Array, Array, Array]:
             """For each row of paces: the total energy, the moves' starts and then their ends, and the balancing."""
             speeds = paces % count
             starts_s, ends_s = _times(routes, firsts, lags, speeds, paces // count)
@@ -114,6 +122,8 @@ class Timer:
                 break
 
         total_j, times_s, balancing_j = (part[0] for part in priced(paces[None]))
+        if math.isinf(total_j):
+            return _IMPOSSIBLE
         timings = []
         for index, route in enumerate(routes):
             speed, (start_s, end_s) = int(paces[index] % count), times_s[index :: len(routes)].tolist()
@@ -171,7 +181,7 @@ class Timer:
 
 
 def _times(
-    routes: list[Route], firsts: list[int], lags: list[dict[int, _Lags]], speeds: Array, starts: Array
+    routes: list[Route], firsts: list[int], lags: list[dict[int, _Lags]], speeds: _Indices, starts: _Indices
 ) -> tuple[Array, Array]:
     """The earliest start and end of each move, for each row of speeds."""
     starts_s, ends_s = np.zeros((2, *speeds.shape))

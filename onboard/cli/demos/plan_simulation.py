@@ -43,10 +43,18 @@ def calibrate_kinds(scenario: Scenario) -> dict[str, Model]:
 
 class PlanSimulation:
     def __init__(
-        self, scenario: Scenario, first: Plan, models: Mapping[str, Model], seed: int, say: Callable[[str], None], truth: Scenario | None = None
+        self,
+        scenario: Scenario,
+        first: Plan,
+        models: Mapping[str, Model],
+        seed: int,
+        say: Callable[[str], None],
+        truth: Scenario | None = None,
     ) -> None:
         """`truth` is the scenario as it really is, if its bodies differ from what the file says of them."""
-        modules = [Module(b.name, truth_of(b, seed), b.start, b.connectors, b.size_m) for b in (truth or scenario).bodies]
+        modules = [
+            Module(b.name, truth_of(b, seed), b.start, b.connectors, b.size_m) for b in (truth or scenario).bodies
+        ]
         tools = [_tool(body) for body in scenario.tools]
         robots = {
             r.name: Robot(as_member(r.vehicle, r.number, r.name, modules, scenario.joints, tools), models[r.kind], True)

@@ -1,15 +1,19 @@
 """Scenarios for the planner's tests, as tables that a test can change before they are read."""
 
+from dataclasses import fields, replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
+from hal.poses import Pose
 from onboard.files.documents import read_toml
 from onboard.files.scenario_file import PRESETS, interpret_scenario, load_scenario
 from onboard.planning.checker import check
+from onboard.planning.plan import Dock, Gate, Move, Plan
 from onboard.planning.planner import plan
 
 SAMPLE = Path(__file__).parents[2] / "formats/scenario-1.toml"
+SAMPLE_PLAN = SAMPLE.with_name("plan-1.json")  # of i-to-l, without gates
 
 
 def tables(name="t-to-line"):
@@ -30,6 +34,33 @@ def sound_plan(scenario, *choices):
 def planned(name="t-to-line", *choices):
     scenario = load_scenario(name)
     return scenario, sound_plan(scenario, *choices)
+
+
+def in_waves(found):
+    """The same moves, each of which waits for all earlier waves to end."""
+    waves = (tuple(replace(move, start_s=None, gates=()) for move in wave) for wave in found.waves)
+    return replace(found, waves=tuple(waves))
+
+
+def stored(document):
+    """The plan in the output of `hoverfin plan --json`."""
+
+    def pose(parts):
+        return Pose(tuple(parts["position_m"]), tuple(parts["attitude"]))
+
+    def move(parts):
+        known = {field.name: parts[field.name] for field in fields(Move) if field.name in parts}
+        return replace(
+            Move(**known),
+            start=pose(parts["start"]),
+            goal=pose(parts["goal"]),
+            waypoints_m=tuple(map(tuple, parts["waypoints_m"])),
+            docks=tuple(Dock(**dock) for dock in parts["docks"]),
+            gates=tuple(Gate(**gate) for gate in parts.get("gates", ())),
+        )
+
+    waves = document["waves"]
+    return Plan(tuple(tuple(map(move, wave["moves"])) for wave in waves), tuple(wave["balancing_j"] for wave in waves))
 
 
 def crossing(starts_m, goals_m, obstacles=(), half_m=5.0):

@@ -11,7 +11,7 @@ from hal.poses import Pose
 from onboard.planning.checker import check
 from onboard.planning.plan import Dock, Move, Plan
 from onboard.planning.scenario import Box
-from tests.onboard.planning.scenes import crossing, planned, read
+from tests.onboard.planning.scenes import crossing, in_waves, planned, read
 
 
 def changed(found, slot, **changes):
@@ -109,7 +109,7 @@ def test_v4_a_tool_keeps_a_robot(sound):
 
 
 def test_v5_a_robot_that_steps_aside_says_so(sound):
-    scenario, found = sound
+    scenario, found = sound[0], in_waves(sound[1])
     move = move_to(found, "fore")
     aside = replace(move, waypoints_m=(move.exit_m,), goal=Pose(move.exit_m, move.start.attitude), docks=())
     onward = changed(found, "fore", start=aside.goal)
@@ -165,5 +165,5 @@ def test_v6_moments_are_balanced(sound):
 def test_the_checker_imports_nothing_of_the_search():
     code = "import sys, onboard.planning.checker; print(*(m for m in sys.modules if m.startswith('onboard.planning.')))"
     imported = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    shared = {"checker", "checker_paths", "clearances", "plan", "scenario", "shapes"}
+    shared = {"checker", "checker_gates", "checker_paths", "clearances", "plan", "scenario", "shapes"}
     assert {name.rpartition(".")[2] for name in imported} == shared

@@ -19,7 +19,7 @@ def test_t_to_line_saves_30_percent_and_the_papers_way_saves_less():
     ours, papers, baseline = (planned("t-to-line", *how)[1] for how in ((), ("energy", "paper"), ("distance",)))
     assert ours.energy_j < 0.7 * baseline.energy_j
     assert ours.energy_j < papers.energy_j < baseline.energy_j
-    assert [len(wave) for wave in ours.waves] == [2, 2]
+    assert ours.duration_s < 0.65 * sum(move.duration_s for move in ours.moves)  # they move two at a time
     for plain in (papers, baseline):
         assert [(len(wave), wave[0].speed_m_s) for wave in plain.waves] == [(1, 0.3)] * 4
         assert seats(plain)["r2"] == "lead"

@@ -1,5 +1,6 @@
 """Plans flown by real services and the real coordinator, checked against the multi-body simulator's true state."""
 
+import json
 import math
 import tomllib
 from dataclasses import replace
@@ -13,11 +14,11 @@ from onboard import commands as cmd
 from onboard.cli.demos.plan_simulation import PlanSimulation, calibrate_kinds
 from onboard.core.modular.reconfiguration.assignment import COORDINATOR
 from onboard.core.safety.arming import Arming
-from onboard.files.scenario_file import interpret_scenario
+from onboard.files.scenario_file import interpret_scenario, load_scenario
 from onboard.planning.checked_plan import checked_plan
 from onboard.types.geometry import model_from_geometry
 from tests.command import hoverfin
-from tests.onboard.planning.scenes import changing_hands, read, tail_to_head
+from tests.onboard.planning.scenes import SAMPLE_PLAN, changing_hands, read, stored, tail_to_head
 from tools.harness.random_scenarios import random_scenario
 
 # Either of two robots can go to the front of the third.
@@ -113,6 +114,45 @@ def test_the_tail_of_a_line_comes_to_its_head_in_a_current_on_the_planned_energy
 def test_a_tool_changes_hands_by_a_grip():
     scenario = read(changing_hands())
     flown_as_planned(scenario, {"bluerov": model_from_geometry(scenario.robots[0].vehicle)})
+
+
+def convoy(plan=None):
+    """In i-to-l, r2 and r3 follow r1 along the same line."""
+    scenario = load_scenario("i-to-l")
+    return PlanSimulation(scenario, plan or checked_plan(scenario), calibrate_kinds(scenario), 0, lambda message: None)
+
+
+@pytest.mark.long
+def test_a_stored_plan_without_gates_is_flown_wave_by_wave_and_takes_more_energy_than_a_convoy():
+    old, new = convoy(stored(json.loads(SAMPLE_PLAN.read_text(encoding="utf-8")))), convoy()
+    for flown in (old, new):
+        flown.run()
+        assert (flown.coordinator.failure, flown.is_reached, len(flown.coordinator.plans)) == (None, True, 1)
+        assert flown.coordinator.plans[0].energy_j == pytest.approx(sum(flown.energy_j.values()), rel=0.15)
+    assert sum(new.energy_j.values()) < 0.85 * sum(old.energy_j.values()) and new.clearance_m > 0.05
+
+
+@pytest.mark.long
+def test_a_convoy_stops_behind_a_robot_that_stops_and_goes_on_when_it_does():
+    flown = convoy()
+    first, second = (flown.multibody.bodies[name] for name in ("r1", "r2"))
+    assert flown.sim_fleet.run(40, until=lambda: second.pose.position_m[0] > 0.4)
+    first.inject(SensorFault("position", "silent", start_s=flown.multibody.time_s, end_s=flown.multibody.time_s + 9))
+    flown.sim_fleet.run(9)
+    assert 0.7 < math.dist(first.pose.position_m, second.pose.position_m) < 1.2
+    assert math.hypot(*second.ground_velocity_m_s()) < 0.03
+    flown.run()
+    assert (flown.coordinator.failure, flown.is_reached, len(flown.coordinator.plans)) == (None, True, 1)
+
+
+@pytest.mark.long
+def test_when_the_head_of_a_convoy_is_caught_the_rest_stop_clear_of_it_and_are_planned_anew():
+    flown = convoy()
+    first, second = (flown.multibody.bodies[name] for name in ("r1", "r2"))
+    assert flown.sim_fleet.run(40, until=lambda: second.pose.position_m[0] > 0.1)
+    first.inject(Clamp(start_s=flown.multibody.time_s))
+    assert flown.sim_fleet.run(30, until=lambda: len(flown.coordinator.plans) > 1 or flown.coordinator.failure)
+    assert flown.coordinator.fleet.lost == ["r1"] and math.dist(first.pose.position_m, second.pose.position_m) > 0.7
 
 
 @pytest.mark.long

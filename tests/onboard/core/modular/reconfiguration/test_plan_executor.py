@@ -10,7 +10,15 @@ from onboard import commands as cmd
 from onboard.cli.demos.modules import as_member
 from onboard.cli.demos.sim_fleet import Robot, SimFleet
 from onboard.core.modular.cluster.fragments import fragment_packets
-from onboard.core.modular.reconfiguration.assignment import ASSIGNMENT, COORDINATOR, Assignment, Broadcast, FleetCommand
+from onboard.core.modular.reconfiguration.assignment import (
+    ASSIGNMENT,
+    COORDINATOR,
+    Assignment,
+    Broadcast,
+    FleetCommand,
+    clearance_packet,
+    read_assignment,
+)
 from onboard.core.safety.arming import Arming
 from tests.onboard.core.modular.cluster.docked import MODEL, VEHICLE, armed, in_a_row
 
@@ -25,9 +33,9 @@ def two_apart(assignment):
     )
     port, beats = sim_fleet.sim_network.port(COORDINATOR), iter(range(1, 1000))
 
-    def conduct(wish, duration_s):
+    def conduct(wish, duration_s, *packets):
         for _ in range(round(10 * duration_s)):
-            port.send_packets([Broadcast(wish).packet(next(beats))])
+            port.send_packets([Broadcast(wish).packet(next(beats)), *packets])
             port.send_packets(fragment_packets(COORDINATOR, ASSIGNMENT, 1, 1, assignment.values))
             sim_fleet.run(0.1)
 
@@ -55,3 +63,26 @@ def test_a_leg_planned_as_steep_needs_no_turn_though_the_robot_starts_beside_it(
     conduct(FleetCommand.FLY, 10)
     assert math.dist(body.pose.position_m, end_m) < 0.1
     assert math.degrees(max(headings_rad)) < 10
+
+
+def test_a_robot_goes_only_as_far_as_it_is_cleared_to():
+    end_m = (1.0, 0.0, 2.0)
+    sim_fleet, conduct = two_apart(Assignment(Pose(end_m), ((0.0, 0.0, 2.0), end_m), 0.3, short_m=0.6))
+    body, north_m = sim_fleet.multibody.bodies["1"], []
+    sim_fleet.observers.append(lambda: north_m.append(body.pose.position_m[0]))
+    conduct(FleetCommand.LISTEN, 0.5)
+    # For another robot, for another assignment, and malformed.
+    void = [clearance_packet(2, 1, 0.0), clearance_packet(1, 2, 0.0), clearance_packet(1, 1, -1.0)]
+    conduct(FleetCommand.FLY, 15, *void)
+    assert 0.33 < north_m[-1] <= max(north_m) < 0.45  # within the margin for tracking
+    conduct(FleetCommand.FLY, 7, clearance_packet(1, 1, 0.0), clearance_packet(1, 1, 0.6))  # the second came late
+    assert math.dist(body.pose.position_m, end_m) < 0.08
+
+
+def test_an_assignment_is_read_with_or_without_a_clearance():
+    plain = Assignment(Pose((1.0, 0.0, 2.0)), ((0.0, 0.0, 2.0),), 0.3, ((11, 22),))
+    gated = replace(plain, short_m=0.5, turn_rad_s=0.4)
+    assert [read_assignment(each.values) for each in (plain, gated)] == [plain, gated]
+    for wrong in (replace(gated, short_m=-1.0), replace(gated, short_m=math.nan), replace(gated, turn_rad_s=0.0)):
+        assert read_assignment(wrong.values) is None
+    assert read_assignment(gated.values[:12]) is None
