@@ -35,7 +35,7 @@ LINE = "line of three"
 KNOTTED = (13, 14, 18)  # seeds of random scenarios for which no plan is found unless a robot waits aside
 HEADS = (
     "Scenario", "Cost", "Current towards", "True mass, added mass, drag", "Robots", "Waits", "Oblique entries",
-    "Reached", "Plans", "Stray captures", "Planned", "Flown", "Error", "Least gap",
+    "Reached", "Plans", "Missed latches", "Stray captures", "Planned", "Flown", "Error", "Least gap",
 )  # fmt: skip
 
 
@@ -122,11 +122,12 @@ def fly(flight: Flight) -> list[object]:
     flown_j = sum(rehearsal.energy_j.values())
     meant = meetings(scenario, planned)
     strays = sum(each.kind == "captured" and each.ends not in meant for each in rehearsal.multibody.events)
+    misses = sum(event.message.startswith("back off") for _, event in rehearsal.sim_fleet.events)
     faces = [(move, scenario.body(move.robot).faces[move.docks[0].connector]) for move in planned.moves if move.docks]
     slants = sum(is_oblique(move.entry_m, move.goal, face) for move, face in faces)
     return [
         *job, sum(move.waits for move in planned.moves), slants, rehearsal.coordinator.failure or rehearsal.is_reached,
-        len(rehearsal.coordinator.plans), strays,
+        len(rehearsal.coordinator.plans), misses, strays,
         f"{planned.energy_j:.0f} J, {planned.duration_s:.0f} s", f"{flown_j:.0f} J, {rehearsal.duration_s:.0f} s",
         f"{planned.energy_j / flown_j - 1:+.1%}", f"{rehearsal.clearance_m:.3f} m",
     ]  # fmt: skip
