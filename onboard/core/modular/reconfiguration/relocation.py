@@ -197,14 +197,12 @@ class Relocation:
         reported = self._gossip.connector_pose(tag, self._state.time_s) or planned
         if (error_m := planned.to(reported).distance_m) > _NEAR_SLOT_M:
             return f"tag {tag} is {error_m:.1f} m from its planned position"
-        if is_oblique(self._assignment.waypoints_m[-1], goal_pose, connector.pose()):
-            failure = yield from self._dock_obliquely(connector, tag, reported)
-        else:
-            slot = mate_pose(reported, connector.pose())
-            sides = [slot.then(side.pose()) for side in own.values() if side is not connector]
-            others = neighbours_faces(self._gossip, slot.position_m, self._state.time_s)
-            failure = yield from self._dock(connector, tag, reported, clearance_offset_m(reported, sides, others))
-        if failure:
+        slot = mate_pose(reported, connector.pose())
+        sides = [slot.then(side.pose()) for side in own.values() if side is not connector]
+        others = neighbours_faces(self._gossip, slot.position_m, self._state.time_s)
+        is_aslant = is_oblique(self._assignment.waypoints_m[-1], goal_pose, connector.pose())
+        dock = self._dock_obliquely if is_aslant else self._dock
+        if failure := (yield from dock(connector, tag, reported, clearance_offset_m(reported, sides, others))):
             return failure
         for own_tag, other_tag in docks[1:]:  # these connectors meet when the first pair does
             self._latches.latch(own[own_tag].name, other_tag)
@@ -236,7 +234,7 @@ class Relocation:
             pass
         return failure
 
-    def _dock_obliquely(self, connector: Connector, tag: int, face: Pose) -> Stage:
+    def _dock_obliquely(self, connector: Connector, tag: int, face: Pose, aside_m: Vec3) -> Stage:
         """Docks when the connector's axis is obstructed.
 
         Another magnet lies behind the robot on that axis, so the pull test acts across the axis. A normal retry
@@ -248,7 +246,7 @@ class Relocation:
         def look() -> Pose:
             nonlocal face
             face = self._gossip.connector_pose(tag, self._state.time_s) or face
-            return face
+            return Pose(rot.add(face.position_m, aside_m), face.attitude)
 
         def parting() -> str | None:
             nonlocal least_m
@@ -269,7 +267,7 @@ class Relocation:
         if approach.has_arrived:
             out_m, axis = self._assignment.goal_pose.inverse().place(entry_m), axis_of(own)
             away_m = rot.add_scaled(out_m, axis, -rot.dot(out_m, axis))
-            failure = yield from self._perform(cmd.Dock(tag, connector.name, *face, away_m=away_m), parting)
+            failure = yield from self._perform(cmd.Dock(tag, connector.name, *look(), away_m=away_m), parting)
         if failure:
             yield from self._back_out(connector, tag, entry_m)
         return failure
