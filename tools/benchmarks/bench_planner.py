@@ -9,6 +9,7 @@ import resource
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import fields, replace
 from functools import cache
 from itertools import count, islice
 from multiprocessing import get_context
@@ -21,9 +22,11 @@ from onboard.files.scenario_file import PRESETS, interpret_scenario, load_scenar
 from onboard.planning.beam import refined
 from onboard.planning.checker import check
 from onboard.planning.layout import State
+from onboard.planning.move_cost import MoveCost
 from onboard.planning.parallel_moves import Wave
 from onboard.planning.plan import Plan
 from onboard.planning.planner import as_plan, plan_with
+from onboard.planning.power import Drive
 from onboard.planning.problem import Options, Problem
 from onboard.planning.routes import Router
 from onboard.planning.scenario import Scenario
@@ -42,10 +45,14 @@ OTHERS = (
     "and with robots moving together",
     "and with early starts and overlapping waves",
 )
+USES = ("hotel load at rest", "holding trim and tools", "travel", "turning", "undocking coil", "docking")
 
 
 def checked(scenario: Scenario, options: Options) -> Plan:
-    found = plan_with(scenario, options)
+    return verified(scenario, plan_with(scenario, options))
+
+
+def verified(scenario: Scenario, found: Plan) -> Plan:
     if violations := check(scenario, found):
         raise SystemExit(f"{scenario.name}: {violations}")
     return found
@@ -89,26 +96,47 @@ def line_behind_the_tool() -> Scenario:
     return interpret_scenario(tables, PRESETS / "t-to-line.toml")
 
 
-def energy_j(scenario: Scenario, options: Options) -> float:
-    """NaN if the scenario is refused."""
+def unless_refused(scenario: Scenario, options: Options) -> Plan | None:
     try:
-        return checked(scenario, options).energy_j
+        return checked(scenario, options)
     except RefusedError:
-        return np.nan
+        return None
 
 
-def shortest_plans_j(scenario: Scenario) -> list[float]:
+def shortest_plans(scenario: Scenario) -> list[Plan | None]:
     """The baseline, and then its assignment and shortest paths with more and more of our timing."""
     solver, slots = Solver(scenario), list(scenario.slots)
     if isinstance(solution := solver.solve(BASELINE, slots), str):
-        return [np.nan] * 4
-    (problem, waves, _), energies_j = solution, [solution.cost(Options())]
+        return [None] * 4
+    (problem, waves, _), plans = solution, [as_plan(solution, BASELINE)]
     router = Router(problem.geometry, "distance", speeds_for(scenario, Options()), may_sidle=True, slows_turns=True)
     for options in (Options(moves_together=False), Options(starts_early=False), Options()):
         timed = Problem(router, solver.feasibility(bool(problem.layout.grips)), options, slots, ())
         waves = waves and replayed(timed, waves[0].before, steps_of(waves))
-        energies_j.append(min(energies_j[-1], *(each.cost(options) for each in finished(timed, [waves]))))
-    return energies_j
+        found = [as_plan(each, options) for each in finished(timed, [waves])]
+        plans.append(verified(scenario, min(plans[-1], *found, key=lambda each: each.energy_j)))
+    return plans
+
+
+def uses_j(scenario: Scenario, found: Plan) -> list[float]:
+    """The plan's energy by each of USES. Turning is what a robot without rotational inertia and drag would save."""
+    hotel_j = sum(robot.holding_w for robot in scenario.robots) * found.duration_s
+    turning_j = coil_j = 0.0
+    for move in found.moves:
+        body = scenario.body(move.robot)
+        rotational = (field.name for field in fields(body.physics) if field.name.endswith(("_kg_m2", "_m_s", "_m_s2")))
+        spinning = replace(body.physics, **{name: (0.0, 0.0, 0.0) for name in rotational})
+        true, free = (
+            MoveCost(Drive(each, scenario.current_m_s), np.array([move.speed_m_s]), True, np.array([move.turn_rad_s]))
+            for each in (body, replace(body, physics=spinning))
+        )
+        face = body.faces[move.docks[0].connector] if move.docks else None
+        prices = [each.price(move.start, move.waypoints_m, move.goal, False, face) for each in (true, free)]
+        turning_j += (prices[0].moving_j - prices[1].moving_j)[int(move.sidles)]
+        coil_j += move.docking_j - prices[0].docking_j
+        hotel_j -= body.holding_w * move.duration_s
+    travel_j, docking_j = found.moving_j - turning_j, found.docking_j - coil_j
+    return [hotel_j, found.balancing_j - hotel_j, travel_j, turning_j, coil_j, docking_j, found.duration_s]
 
 
 def savings(scenarios: int, first_seed: int) -> None:
@@ -116,8 +144,8 @@ def savings(scenarios: int, first_seed: int) -> None:
     named["tool at the end"] = line_behind_the_tool()
     drawn = [random_scenario(seed) for seed in range(first_seed, first_seed + scenarios)]
     simple = (Options(), PAPERS_PLAN, PAPERS_BASELINE, Options("distance", False, False, False, False, True))
-    rows = [[*(energy_j(each, o) for o in simple), *shortest_plans_j(each)] for each in (*named.values(), *drawn)]
-    ours_j, papers_j, *others_j = np.array(rows).T
+    rows = [[*(unless_refused(each, o) for o in simple), *shortest_plans(each)] for each in (*named.values(), *drawn)]
+    ours_j, papers_j, *others_j = np.array([[each.energy_j if each else np.nan for each in row] for row in rows]).T
 
     def row(label: str, saved: np.ndarray) -> list[object]:
         random = saved[len(named) :]
@@ -134,6 +162,15 @@ def savings(scenarios: int, first_seed: int) -> None:
         ["robots", "scenarios", "ours against the baseline, median"],
         *([n, (sizes == n).sum(), f"{np.nanmedian(saved[sizes == n]):.1%}"] for n in np.unique(sizes)),
     )
+    pairs = [(each, row[0], row[4]) for each, row in zip((*named.values(), *drawn), rows, strict=True)]
+    uses = np.array([[uses_j(each, found) for found in both] for each, *both in pairs if all(both)])
+    columns = np.vstack([uses[1], uses[len(named) :].mean(axis=0)]).T
+    print_table(
+        ["joules for", "i-to-l: ours", "baseline", "mean of random: ours", "baseline"],
+        *([use, *(f"{part:.0f}" for part in parts)] for use, parts in zip((*USES, "(seconds)"), columns, strict=True)),
+    )
+    medians = np.nanmedian(np.random.default_rng(0).choice(saved, (2000, len(saved))), axis=1)
+    print("95 % bootstrap interval of the median:", *(f"{end:.1%}" for end in np.percentile(medians, (2.5, 97.5))))
     print(
         "ours and the baseline take",
         *(f"{a:.0f} and {b:.0f} J;" for a, b in zip(ours_j[:3], others_j[2], strict=False)),
@@ -147,7 +184,7 @@ def gaps(scenarios: int, first_seed: int) -> None:
     rows = []
     for robots in (3, 4, 5):
         drawn = (random_scenario(seed, robots) for seed in count(first_seed))
-        direct = islice((each for each in drawn if np.isfinite(energy_j(each, PAPERS_BASELINE))), scenarios)
+        direct = islice((each for each in drawn if unless_refused(each, PAPERS_BASELINE)), scenarios)
         gap = [
             checked(scenario, Options(starts_early=False)).energy_j / exhaustive(scenario).energy_j - 1
             for scenario in direct

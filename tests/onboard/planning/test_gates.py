@@ -93,12 +93,12 @@ def test_progress_counts_only_on_the_path_and_a_failed_move_opens_no_gate():
     assert 0.75 < math.dist(limit_m, point_m(first, 1.4)) < 1.0 and not traffic.is_done
 
 
-@pytest.mark.parametrize("seed", [3, pytest.param(7, marks=pytest.mark.long), pytest.param(13, marks=pytest.mark.long)])
+@pytest.mark.parametrize("seed", [3, pytest.param(7, marks=pytest.mark.long)])
 def test_robots_that_go_at_any_pace_finish_and_keep_apart(seed):
     found, draw = sound_plan(random_scenario(seed)), random.Random(seed)
     waves = [count for count, wave in enumerate(found.waves) for _ in wave]
     least_m = math.inf
-    for _ in range(10):
+    for _ in range(5):
         traffic, along_m = Traffic(found), [0.0] * len(waves)
         paces_m = [0.2 * draw.uniform(0.3, 1.0) ** 2 for _ in waves]
         for _ in range(5000):

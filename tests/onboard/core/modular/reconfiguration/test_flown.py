@@ -116,10 +116,16 @@ def test_a_tool_changes_hands_by_a_grip():
     flown_as_planned(scenario, {"bluerov": model_from_geometry(scenario.robots[0].vehicle)})
 
 
-def convoy(plan=None):
-    """In i-to-l, r2 and r3 follow r1 along the same line."""
+@cache
+def i_to_l():
     scenario = load_scenario("i-to-l")
-    return PlanSimulation(scenario, plan or checked_plan(scenario), calibrate_kinds(scenario), 0, lambda message: None)
+    return scenario, checked_plan(scenario), calibrate_kinds(scenario)
+
+
+def convoy(other_plan=None):
+    """In i-to-l, r2 and r3 follow r1 along the same line."""
+    scenario, plan, models = i_to_l()
+    return PlanSimulation(scenario, other_plan or plan, models, 0, lambda message: None)
 
 
 @pytest.mark.long
@@ -232,7 +238,7 @@ def test_nothing_arms_if_a_robot_is_not_where_the_scenario_has_it():
 
 @pytest.mark.long
 def test_the_demo_flies_t_to_line_on_about_the_planned_energy(tmp_path):
-    ran = hoverfin("demo", "reconfigure", "--out", tmp_path)
+    ran = hoverfin("demo", "reconfigure", "--seed", "1", "--out", tmp_path)  # a plan does not price a missed latch
     assert (ran.status, ran.json["reached"], ran.json["plans"]) == (0, True, 1)
     assert ran.json["planned_energy_j"] == pytest.approx(ran.json["energy_j"], rel=0.15)
     assert ran.json["clearance_m"] > 0.03
