@@ -114,7 +114,7 @@ class Coordinator:
 
         if not (yield from self._wait(lambda: not unready() or fleet.lost, _ARMING_S)) or fleet.lost:
             late = [fleet.numbers[name] for name in fleet.lost] or unready()
-            return f"{name_robots(late)} did not arm: see its own messages for the cause"
+            return f"{name_robots(late)} did not arm: see its own messages, and check that it runs this release"
         if not (yield from self._wait(lambda: fleet.are_at(self._hold_poses), _SETTLING_S)):
             return "the robots did not come to rest in the start shape: check their models and the position source"
         return None

@@ -16,6 +16,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from hal import rotations as rot
 from hal.errors import RefusedError
 from onboard.files.documents import read_toml
 from onboard.files.scenario_file import PRESETS, interpret_scenario, load_scenario
@@ -125,7 +126,7 @@ def uses_j(scenario: Scenario, found: Plan) -> list[float]:
     for move in found.moves:
         body = scenario.body(move.robot)
         rotational = (field.name for field in fields(body.physics) if field.name.endswith(("_kg_m2", "_m_s", "_m_s2")))
-        spinning = replace(body.physics, **{name: (0.0, 0.0, 0.0) for name in rotational})
+        spinning = replace(body.physics, **{name: rot.scale(getattr(body.physics, name), 1e-3) for name in rotational})
         true, free = (
             MoveCost(Drive(each, scenario.current_m_s), np.array([move.speed_m_s]), True, np.array([move.turn_rad_s]))
             for each in (body, replace(body, physics=spinning))

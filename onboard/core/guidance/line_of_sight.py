@@ -18,6 +18,7 @@ _ARRIVED_M = 0.04
 _MISSED_M = 0.25  # the cross-track error allowed at the end, for a vehicle that cannot sway
 _ON_COURSE_RAD = math.radians(15)  # full speed within this
 _BRAKING_M_S2 = 1.0  # while the position is still dead-reckoned
+_HOLD_GAIN = 3.0  # on speed in excess of what can stop in time; at low gains, a rough model would overshoot by 0.25 m
 _FIX_LATE_S = 0.35
 
 
@@ -102,15 +103,15 @@ class LineOfSight:
         wanted_m_s = min(self._cruise_m_s * facing, self._stoppable_m_s(left_m, along))
         free_m = left_m + sum(math.dist(*leg) for leg in self._legs[1:]) - short_m if short_m else math.inf
         self.is_held = free_m < _ARRIVED_M
-        wanted_m_s = min(
-            wanted_m_s,
-            math.sqrt(2 * ACCELERATION_M_S2 * max(free_m - _ARRIVED_M / 2 - _COAST_S * self._speed_m_s, 0.0)),
-        )
+        actual_m_s = rot.dot(state.velocity_m_s, along)
+        safe_m_s = math.sqrt(2 * ACCELERATION_M_S2 * max(free_m - _ARRIVED_M / 2 - _COAST_S * actual_m_s, 0.0))
+        wanted_m_s = min(wanted_m_s, safe_m_s)
         cross_track = rot.add_scaled(cross_track, along, min(free_m, 0.0))  # it returns if it has overshot
         slowest_m_s = self._speed_m_s - _BRAKING_M_S2 * state.dt_s
         self._speed_m_s = min(max(wanted_m_s, slowest_m_s), self._speed_m_s + ACCELERATION_M_S2 * state.dt_s)
         # Correct the cross-track error directly, since steering alone cannot resist a current when slow or turning.
         correction = rot.scale(cross_track, min(_CROSS_TRACK_1_S, _CROSS_TRACK_M_S / max(rot.norm(cross_track), 1e-9)))
+        correction = rot.add_scaled(correction, along, -_HOLD_GAIN * max(actual_m_s - safe_m_s, 0.0))
         north, east, down = rot.add(rot.scale(course, self._speed_m_s), correction)
         attitude = rot.from_euler(0.0, 0.0, self.heading_rad)
         return Setpoint(attitude, rot.scale(state.down, turn_rad_s), None, down, None, (north, east))
