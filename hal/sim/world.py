@@ -27,6 +27,7 @@ from hal.thrust import Array, ThrustCurve, t200
 
 LONGEST_STEP_S = 0.0051
 _SHORTEST_STEP_S = 5e-5
+_JOLT_S = 0.1  # a clamp stops the body at once, and the accelerometer feels that over this time
 _STABLE_STEP = 1.5  # in time constants; the midpoint rule diverges beyond 2
 
 
@@ -60,6 +61,7 @@ class World:
         self._pulse_delay: Delay[Sequence[int]] = Delay(motors.pulse_delay_s, motors.pulse_jitter_s, settings.seed)
         self._offsets_us = np.array([thruster.neutral_offset_us for thruster in settings.thrusters])
         self.clamp: Clamp | None = None
+        self._jolt_m_s2, self._jolt_ends_s = ZERO, 0.0
         self._apply_faults([])
 
     def inject(self, *faults: Fault) -> None:
@@ -94,6 +96,8 @@ class World:
         total = rot.add(rot.add(linear, rot.cross(angular, at_m)), rot.cross(rate, at_point))
         if not self._sea.is_steady:
             total = rot.add(total, rot.unrotate(motion.attitude, self.flow.acceleration_m_s2))
+        if self.time_s < self._jolt_ends_s:
+            total = rot.add(total, rot.unrotate(motion.attitude, self._jolt_m_s2))
         return rot.subtract(total, rot.scale(rot.down_in_body(motion.attitude), GRAVITY_M_S2))
 
     def ground_velocity_m_s(self) -> Vec3:
@@ -180,11 +184,15 @@ class World:
 
     def _set_clamp(self, clamp: Clamp | None) -> None:
         current_m_s = self.settings.water.current_m_s
+        if clamp and not self.clamp and self.time_s and self.motion.position_m[2] > 0.0:  # in air, it is placed there
+            self._jolt_m_s2 = rot.scale(self.ground_velocity_m_s(), -1 / _JOLT_S)
+            self._jolt_ends_s = self.time_s + _JOLT_S + 1e-6
         if clamp:
             rate = self.motion.rate_rad_s if clamp.can_turn else ZERO
             self.motion = self.motion._replace(velocity_m_s=ZERO, rate_rad_s=rate)
         elif self.clamp:  # released at rest over the ground, so it moves relative to the water
-            upstream_m_s = rot.unrotate(self.motion.attitude, rot.scale(current_m_s, -1))
+            flow_m_s = self._sea.at(self.motion.position_m, self.time_s).velocity_m_s
+            upstream_m_s = rot.unrotate(self.motion.attitude, rot.scale(flow_m_s, -1))
             self.motion = self.motion._replace(velocity_m_s=upstream_m_s)
         self.clamp = clamp
         self.flow_m_s = ZERO if clamp else current_m_s

@@ -13,6 +13,7 @@ from onboard.core.guidance.line_of_sight import LineOfSight
 from onboard.core.guidance.manual import ManualGuidance
 from onboard.core.guidance.mission import MissionGuidance
 from onboard.core.safety.ascent import Ascent
+from onboard.core.safety.standby import Standby
 from onboard.types.events import EventQueue
 from onboard.types.model import Model
 from onboard.types.setpoint import Setpoint
@@ -59,9 +60,15 @@ class Activity(Protocol):
 class Piloting(NamedTuple):
     flight: FlightController
     pilot: ManualGuidance
+    standby: Standby
 
     def act(self, estimator: Estimator) -> ActivityOutput:
-        return _fly(self.flight, estimator.state, self.pilot.setpoint(estimator.state))
+        setpoint = self.pilot.setpoint(estimator.state)
+        if not self.standby.is_waiting:
+            return _fly(self.flight, estimator.state, setpoint)
+        if self.standby.is_in_air:  # once in the water, it must not swing back to its pose on deck
+            self.pilot.drop_targets()
+        return ActivityOutput()
 
 
 class FlyingMission:

@@ -184,8 +184,12 @@ class Dispatch:
         if supervisor.arming is not Arming.ACTIVE or not isinstance(supervisor.activity, Piloting):
             return _NOT_PILOTED
         if isinstance(command, cmd.SetTarget):
-            return supervisor.activity.pilot.set_target(command)
-        supervisor.activity.pilot.steer(command, self._event_queue.time_s)
+            if refusal := supervisor.activity.pilot.set_target(command):
+                return refusal
+        else:
+            supervisor.activity.pilot.steer(command, self._event_queue.time_s)
+        if command != cmd.Sticks():
+            supervisor.standby.end()
         return None
 
     def _manoeuvre(self, command: ManoeuvreCommand) -> str | None:

@@ -28,15 +28,17 @@ class Reviewer:
         battery = None if is_surfacing and not supervisor.state.has_depth else self._checks.battery
         motion.review(supervisor.state, None if supervisor.is_led else supervisor.plant, battery)
         if supervisor.flight and supervisor.state.has_depth:
-            supervisor.flight.tracking_monitor.use_reading(motion.depth_m, supervisor.state, REVIEW_S)
+            monitor, is_in_swell = supervisor.flight.tracking_monitor, supervisor.estimator.may_be_in_swell
+            monitor.use_reading(motion.depth_m, supervisor.state, REVIEW_S)
+            monitor.allow_for_swell(
+                is_in_swell and motion.stillness.is_still, is_in_swell and not motion.thrust.failures
+            )
+        if supervisor.flight:
+            supervisor.flight.set_stuck(motion.thrust.is_stuck)
         if motion.thrust.failures > 1 and motion.has_never_moved and not is_surfacing:
             self._checks.report("runaway", "thrust has had no effect since arming: the vehicle seems to be on deck")
-        is_free = motion.may_probe and supervisor.flight and not supervisor.flight.is_landed
-        if not is_free or setpoint.descent_m_s != 0.0:  # a commanded descent may end on the floor
-            motion.load_check.forget_onset()
-        elif change_n := motion.load_check.change_n:
-            thrust = f"{abs(change_n):.0f} N more {'upward' if change_n > 0 else 'downward'} thrust"
-            self._checks.report("off_depth", f"the depth suddenly takes {thrust}, so its reading may be drifting")
+        if (drift_m_s := motion.drift.drift_m_s) and motion.may_probe and motion.needs_depth:
+            self._checks.report("off_depth", f"the depth reading seems to be drifting at {abs(drift_m_s):.1f} m/s")
         self._checks.review_position(setpoint.north_east_m_s is not None and not supervisor.is_led)
         is_lost = supervisor.state.position_age_s > _POSITION_LOST_S
         if is_lost and not supervisor.is_led:

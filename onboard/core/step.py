@@ -188,7 +188,7 @@ class Core:
         for command in commands:
             if isinstance(command, cmd.OperatorAlive) and not range_refusal(command):
                 self.checks.keep_operator_alive(now_s + command.timeout_s)
-        supervisor.motion.read(sample, supervisor.state)
+        supervisor.motion.read(sample, supervisor.state, supervisor.estimator.port_to_imu_m)
         if supervisor.flight and (hazard := supervisor.flight.tracking_monitor.take_hazard()):
             self.checks.report(*hazard)
         # In a bench test a thruster runs and nothing moves, which must not count as a frozen IMU.

@@ -30,6 +30,7 @@ from onboard.core.safety.hazards import Hazards
 from onboard.core.safety.motion_monitor import MotionMonitor
 from onboard.core.safety.prearm_checks import Task, is_forced
 from onboard.core.safety.rules import RULES, action_for, forbids_recovery
+from onboard.core.safety.standby import Standby
 from onboard.types.events import EventQueue
 from onboard.types.model import Model
 from onboard.types.state import State
@@ -50,6 +51,7 @@ class Supervisor:
         self.refinement = Refinement(event_queue)
         self.depth_zero = DepthZero(vehicle.pressure, event_queue)
         self.motion = MotionMonitor(vehicle, self.depth_zero, event_queue)
+        self.standby = Standby(event_queue)
         self.accepted: dict[str, float] = {}  # hazards that the pilot chose to fly with, and when last seen
         self.ascent_model: Model | None = None  # a calibration's model, used only to come up after it
         self.arming = Arming.DISARMED
@@ -90,6 +92,7 @@ class Supervisor:
             self._trigger(Trigger.ARM)
             self.depth_zero.correct_if_above_water(self.estimator)
             self.motion.begin_dive()
+            self.standby = Standby(self._event_queue)
             self._live_s = self._event_queue.time_s
             self._event_queue.emit("arming", f"holding neutral for {self.vehicle.esc.arming_s:g} s while the ESCs arm")
 
@@ -127,9 +130,8 @@ class Supervisor:
 
     def hold(self) -> None:
         """Holds position, or only depth and attitude if there is no position fix, until a pilot steers."""
-        assert self.flight
         self.mode = "position" if self.state.has_position else "depth"
-        self.task, self.activity = cmd.Arm(), Piloting(self.flight, self._pilot(self.mode))
+        self.task, self.activity = cmd.Arm(), self._piloting(self.mode)
 
     def retune(self, vehicle: Vehicle, model: Model | None) -> None:
         self.vehicle, self.model = vehicle, model
@@ -165,6 +167,8 @@ class Supervisor:
     def check_failsafes(self, escs: EscState, hazards: Hazards, is_ready: bool) -> None:
         """Triggers failsafes, timeouts and the end of the ESCs' arming wait. It is called every tick while armed."""
         safety, now_s = self.vehicle.safety, self._event_queue.time_s
+        if self.standby.is_waiting:
+            self._watch_standby()
         if not escs.live and self.arming.allows_thrust:
             self.fail_safe("outputs", escs.fault or "the outputs were cut", "stop")
         if hazards or self.accepted:
@@ -200,7 +204,13 @@ class Supervisor:
             self._surface()
         else:
             self._trigger(Trigger.HOLD)
-            self.task, self.activity = cmd.Arm(), Piloting(self.flight, self._pilot("position"))
+            self.task, self.activity = cmd.Arm(), self._piloting("position")
+
+    def _watch_standby(self) -> None:
+        is_piloting = isinstance(self.activity, Piloting)
+        if self.is_following or not (is_piloting or self.activity is None or isinstance(self.activity, Surfacing)):
+            self.standby.end()
+        self.standby.watch(self.state, self.motion.depth_m, is_piloting and self.mode != "manual")
 
     def _handle_hazards(self, hazards: Hazards) -> None:
         now_s, failsafes = self._event_queue.time_s, self.vehicle.safety.failsafes
@@ -299,9 +309,11 @@ class Supervisor:
                 guide, speed_m_s = MissionGuidance(task.mission, state, event_queue), self.vehicle.control.max_speed_m_s
                 self.activity = FlyingMission(flight, guide, self.manoeuvres, speed_m_s, event_queue)
             else:
-                self.activity = Piloting(flight, self._pilot(self.mode))
+                self.activity = self._piloting(self.mode)
         elif not self.is_led:  # a follower needs no model
             self.stop("the cluster has no model: calibrate it, or each of its robots")
 
-    def _pilot(self, mode: cmd.Mode) -> ManualGuidance:
-        return ManualGuidance(mode, self.vehicle.control, self.state, self.vehicle.safety.max_depth_m)
+    def _piloting(self, mode: cmd.Mode) -> Piloting:
+        assert self.flight
+        pilot = ManualGuidance(mode, self.vehicle.control, self.state, self.vehicle.safety.max_depth_m)
+        return Piloting(self.flight, pilot, self.standby)

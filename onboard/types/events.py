@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 Kind = Literal[
     "arming",
     "armed",  # control begins
+    "standby",  # armed, but the thrusters wait: the vehicle may be on deck
     "disarmed",
     "refused",
     "mode",

@@ -32,6 +32,7 @@ _LEAST_VERTICAL_COS2 = 0.15
 _ROTATION_EVERY_S, _TRANSLATION_EVERY_S = 0.01, 0.02
 _AUTHORITY_EVERY_S = 0.1
 _LANDED_SHARE = 0.03  # limit on the torque against the floor
+_STUCK_SHARE = 0.1  # limit on the disturbances while thrust has no effect, so that it does not leap when let go
 _ROUNDING = 1e-12
 _BODY_DOWN = (0.0, 0.0, 1.0)
 
@@ -45,12 +46,17 @@ class CascadeController:
         self._speeds = (SpeedObserver(), SpeedObserver(), SpeedObserver(-model.dynamics.net_buoyancy_m_s2))
         self.floor = FloorContact(-model.dynamics.net_buoyancy_m_s2)
         self.is_touching = False  # another vehicle, which is not the floor
+        self.is_stuck = False
         self.use(model, settings)
 
     @property
     def load_m_s2(self) -> float:
         """The steady downward acceleration that depth hold is compensating."""
         return self._speeds[2].disturbance_m_s2
+
+    @property
+    def _most_disturbance(self) -> float:
+        return _STUCK_SHARE if self.is_stuck else _DISTURBANCE_SHARE
 
     def use(self, model: Model, settings: ControlSettings) -> None:
         """Change the model or the briskness in flight."""
@@ -123,7 +129,8 @@ class CascadeController:
         self._vertical, self._lateral = vertical, lateral
         # Thrusters in the air, and the floor, look like disturbances that more thrust cannot correct.
         afloat = state.has_depth and state.position_m[2] < SURFACE_BAND_M
-        share = _LANDED_SHARE if self.floor.is_landed else 2 * _SURFACE_SHARE if afloat else _DISTURBANCE_SHARE
+        is_held = self.floor.is_landed or self.is_stuck
+        share = _LANDED_SHARE if is_held else 2 * _SURFACE_SHARE if afloat else _DISTURBANCE_SHARE
         self._attitude.limit_rad_s2 = share * self._turn_authority
 
     def _depth(
@@ -146,7 +153,7 @@ class CascadeController:
             speed_m_s if state.has_depth else None,
             rot.dot(down, acting) - drag,
             gains.speed_observer,
-            _DISTURBANCE_SHARE * authority,
+            self._most_disturbance * authority,
             dt_s,
         )
         floor = self.floor
@@ -181,7 +188,7 @@ class CascadeController:
         gains, authority = self._gains, self._level_authority
         pushed = rot.rotate(state.attitude, acting)
         for axis in (0, 1):
-            limit = _DISTURBANCE_SHARE * authority
+            limit = self._most_disturbance * authority
             self._speeds[axis].update(state.velocity_m_s[axis], pushed[axis], gains.speed_observer / 2, limit, dt_s)
         if setpoint.north_east_m_s is None or not authority:
             return ZERO

@@ -111,6 +111,10 @@ class FlightController:
                 self._controller.is_touching = is_touching
             self._reset_thruster_monitor(state)
 
+    def set_stuck(self, is_stuck: bool) -> None:
+        if isinstance(self._controller, CascadeController):
+            self._controller.is_stuck = is_stuck
+
     def update(self, state: State, setpoint: Setpoint) -> Array:
         assert self._controller
         if self.is_idle:

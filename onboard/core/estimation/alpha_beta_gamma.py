@@ -7,6 +7,7 @@ _GATE_TIMEOUT_S = 0.5  # after this long, rejected fixes are accepted and reset 
 _MOST_INNOVATION_M = 0.05  # smaller innovations are clipped to this
 _STALE_S = 1.0
 _SPEED_GATE_M_S = 0.3
+_FASTEST_M_S = 2.0
 
 
 class AlphaBetaGammaFilter:
@@ -20,6 +21,7 @@ class AlphaBetaGammaFilter:
         self._since_fix_s = math.inf
         self._since_accepted_s = math.inf
         self._since_speed_s = math.inf
+        self._first_rejected: tuple[float, float] | None = None  # its error, and its time since the last accepted fix
         self.age_s = math.inf  # since the last fix of either kind
         self.is_fresh = False
 
@@ -45,12 +47,18 @@ class AlphaBetaGammaFilter:
         self._since_fix_s = self.age_s = 0.0
         self.is_fresh = True
         if was_fresh and abs(error_m) > _GATE_M and span_s < _GATE_TIMEOUT_S:
+            self._first_rejected = self._first_rejected or (error_m, span_s)
             return False
-        self._since_accepted_s = 0.0
+        rejected, self._first_rejected, self._since_accepted_s = self._first_rejected, None, 0.0
         if not was_fresh or abs(error_m) > _GATE_M:
             self.position_m = fix_m
             if self._since_speed_s >= _STALE_S:
-                self.speed_m_s = self._bias_m_s2 = 0.0
+                # The growth of the rejected errors is the error in speed. After a mere jump there is none.
+                growth_m_s = math.inf
+                if was_fresh and rejected and span_s - rejected[1] > _GATE_TIMEOUT_S / 2:
+                    growth_m_s = (error_m - rejected[0]) / (span_s - rejected[1])
+                self.speed_m_s = self.speed_m_s + growth_m_s if abs(growth_m_s) < _FASTEST_M_S else 0.0
+                self._bias_m_s2 = 0.0
         elif span_s > 0:
             # The fading-memory gains: all three poles at exp(-bandwidth × span), whatever the rate of fixes.
             error_m = min(max(error_m, -_MOST_INNOVATION_M), _MOST_INNOVATION_M)
@@ -67,6 +75,8 @@ class AlphaBetaGammaFilter:
             return
         if span_s >= _STALE_S or abs(error_m_s) > _SPEED_GATE_M_S:
             self.speed_m_s += error_m_s
+            if span_s < _STALE_S:  # the rejected readings were right, so add the distance that they showed
+                self.position_m += error_m_s * span_s
         elif span_s > 0:
             # Both poles at exp(-bandwidth × span). The position gets the whole error, so it integrates the measurement.
             kept = math.exp(-self._bandwidth_rad_s * span_s)

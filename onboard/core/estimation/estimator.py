@@ -40,19 +40,22 @@ class Estimator:
         self._pa_per_m = vehicle.pressure.water_density_kg_m3 * GRAVITY_M_S2
         self._time_s: float | None = None
         self._imu_age_s = math.inf
-        self._imu_at_m = self._pressure_at_m = ZERO
+        self._imu_at_m = self._pressure_at_m = self.port_to_imu_m = ZERO
         self.use(Dynamics())
 
     def use(self, dynamics: Dynamics) -> None:
         """Takes the sensor positions from a model, unless the vehicle file gives them."""
-        before_m = rot.subtract(self._pressure_at_m, self._imu_at_m)
         self._imu_at_m = self._vehicle.imu.position_m or dynamics.imu_position_m
         port_m = self._vehicle.pressure.position_m or dynamics.pressure_position_m
         if port_m != self._pressure_at_m:
             self._waves.relocate_port(port_m)
         self._pressure_at_m = port_m
-        moved_m = rot.subtract(rot.subtract(self._pressure_at_m, self._imu_at_m), before_m)
-        self.depth.position_m -= rot.dot(self.state.down, moved_m)
+        before_m, self.port_to_imu_m = self.port_to_imu_m, rot.subtract(self._imu_at_m, port_m)
+        self.depth.position_m += rot.dot(self.state.down, rot.subtract(self.port_to_imu_m, before_m))
+
+    @property
+    def may_be_in_swell(self) -> bool:
+        return self._waves.may_be_swell
 
     def recentre(self, centre_m: Vec3) -> None:
         """Moves the state's reference point, and converts the current state to it."""
@@ -121,8 +124,7 @@ class Estimator:
 
     def _correct_depth(self, sensor_m: float, down: Vec3, rate_rad_s: Vec3, has_attitude: bool) -> None:
         depth, waves, (dx, dy, dz), (p, q, r) = self.depth, self._waves, down, rate_rad_s
-        (ix, iy, iz), (px, py, pz) = self._imu_at_m, self._pressure_at_m
-        at_imu_m = sensor_m + (dx * (ix - px) + dy * (iy - py) + dz * (iz - pz))
+        at_imu_m = sensor_m + rot.dot(down, self.port_to_imu_m)
         if has_attitude and depth.is_plausible(at_imu_m - self._wave_m - waves.port_error_m(down)):
             head_m = waves.head_m(at_imu_m, down, math.hypot(q * dz - r * dy, r * dx - p * dz, p * dy - q * dx))
             share = (at_imu_m - _RIDING_M) / (_CLEAR_OF_WAVES_M - _RIDING_M)

@@ -23,7 +23,7 @@ _FREQUENCIES_RAD_S = (1.6, 0.8)  # chop and swell
 _DAMPING = 0.15
 _SEA_STATES_M = np.array([(0.0, 0.0), (0.06, 0.0), (0.06, 0.3)])  # the standard deviation of each oscillator's head
 _PRIOR = (0.0, -8.0, -12.0)  # log-likelihoods
-_MOST_EVIDENCE = 25.0
+_MOST_EVIDENCE, _RULED_OUT = 25.0, -17.0
 _MEMORY_S = 20.0
 _PRESSURE_NOISE_M = 0.006
 _PRESSURE_DELAY_S = 0.05
@@ -49,6 +49,11 @@ class WaveFilter:
         self._head_m = self._head_m_s = 0.0
         self._last_accel_m_s2 = 0.0
         self._span_s = self._sunk_m = self._gained_m_s = self._vibration_m2_s2 = 0.0
+
+    @property
+    def may_be_swell(self) -> bool:
+        """A long swell takes many seconds to prove, so this is true until the readings rule one out."""
+        return self._evidence[2] - self._evidence[0] > _RULED_OUT
 
     def relocate_port(self, position_m: Vec3) -> None:
         """Forgets the learned error, which was of the former position. A part that is zero may simply be unknown."""

@@ -67,6 +67,9 @@ class ManualGuidance:
             self._motion_ends_s = -math.inf
         return None
 
+    def drop_targets(self) -> None:
+        self._held = self._attitude = self._depth_m = None
+
     def shift(self, attitude: Quat, old_centre_m: Vec3, new_centre_m: Vec3) -> None:
         """Moves the targets by the same offset as the state's reference point."""
         self._held = None

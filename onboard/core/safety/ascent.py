@@ -29,11 +29,11 @@ _PROGRESS_M, _STALL_S = 0.06, 2.0
 _BOBBING_M = 0.35  # at the surface, propellers that draw air let the vehicle drop by this much
 _DRAUGHT_M = 0.22  # held this far under its highest point, the vehicle lifts no part of itself out of the water
 _REST_S = 4.0
-_SETTLED_M, _QUICK_S, _SLOW_S = 0.003, 0.7, 1.5  # it has stopped sinking when two means of its depth agree
+_SETTLED_M, _SMOOTHING_S = 0.008, 0.7  # it has stopped sinking when its depth has not grown by this for half the rest
 _WRONG_WAY_M, _TRIAL_S = 0.8, 2.5
 _BLIND_SHARE = 0.3  # of full thrust, beyond what the known weight needs
 _UNSTEERED_M_S2, _UNSTEERED_LEAKING_M_S2 = 0.25, 1.0  # beyond what the known weight needs
-_FLOATS_M_S2 = -0.01
+_FLOATS_M_S2, _SINKS_M_S2 = -0.01, 0.02  # without a depth, it disarms only if all the evidence says that it floats
 _STILL_RAD_S = 0.03
 
 
@@ -53,9 +53,9 @@ class Ascent:
         self.stage = Stage.RESTING if motion.may_be_on_deck else Stage.RISING
         self._motion, self._authority_m_s2, self._timeout_s = motion, authority_m_s2, timeout_s
         self._event_queue = event_queue
-        self._top_m = self._mark_m = self._quick_m = self._slow_m = motion.depth_m
+        self._top_m = self._mark_m = self._smooth_m = self._sunk_m = motion.depth_m
         self._is_top_proven = self._has_tried = self._has_told = self._is_unsteered = False
-        self._trial_m_s = self._in_stage_s = self._idle_s = self._blind_s = self._least_share = 0.0
+        self._trial_m_s = self._in_stage_s = self._idle_s = self._settled_s = self._blind_s = self._least_share = 0.0
         self._integral_m_s2 = max(motion.load_m_s2, 0.0)
 
     @property
@@ -91,8 +91,10 @@ class Ascent:
         if self._blind_s:
             self._blind_s, self._top_m = 0.0, depth_m
             self._enter(Stage.RISING)
-        self._quick_m += (depth_m - self._quick_m) * dt_s / _QUICK_S
-        self._slow_m += (depth_m - self._slow_m) * dt_s / _SLOW_S
+        self._smooth_m += (depth_m - self._smooth_m) * dt_s / _SMOOTHING_S
+        self._settled_s += dt_s
+        if self._smooth_m > self._sunk_m + _SETTLED_M or self.stage is not Stage.RESTING:
+            self._sunk_m, self._settled_s = self._smooth_m, 0.0
         if self._motion.thrust.phase is Phase.NEUTRAL:  # the ESCs are restarting
             self._enter(self.stage)
             return 0.0
@@ -140,7 +142,7 @@ class Ascent:
             self._enter(Stage.STAYING_UP)
         elif abs(depth_m - self._top_m) > _DRAUGHT_M:
             self._enter(Stage.RISING)
-        elif self._in_stage_s > rest_s and self._quick_m - self._slow_m < _SETTLED_M:
+        elif self._in_stage_s > rest_s and self._settled_s > rest_s / 2:
             if self.doubts_depth and self._may_sink():  # a reading that has drifted to zero shows no sinking
                 self._motion.depth.is_contradicted = self._is_top_proven = True
             elif self._is_top_proven and (self._has_told or self._motion.is_heavy):  # a hook or a line may slip
@@ -180,7 +182,7 @@ class Ascent:
             self.ended = "thrust has no effect: the vehicle seems to be out of the water"
         if self._blind_s < self._timeout_s + max(motion.depth_m, 0.0) / _SPEED_M_S:
             self.stage = Stage.RISING
-        elif motion.is_heavy or self.is_leaking or motion.load_m_s2 > _FLOATS_M_S2:
+        elif self.is_leaking or motion.load_m_s2 > _FLOATS_M_S2 or motion.weight_m_s2 > _SINKS_M_S2:
             self.stage = Stage.STAYING_UP
             self._tell("the vehicle may sink and has no depth reading, so its thrusters keep pushing up")
         else:

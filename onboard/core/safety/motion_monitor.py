@@ -1,6 +1,6 @@
 """Predicts from the model what each sensor should show, and compares. A lasting disagreement is a fault.
 
-A tick only adds to three sums. The comparison runs ten times a second, on their means. Where the motion says too
+A tick only adds to a few sums. The comparison runs ten times a second, on their means. Where the motion says too
 little to judge by, the monitor adds a small probing force.
 """
 
@@ -15,11 +15,14 @@ from hal.thrust import Array
 from onboard.core.control.plant import Plant
 from onboard.core.control.thrusters import Thrusters
 from onboard.core.safety.depth_zero import LARGEST_ERROR_M, DepthZero
+from onboard.core.safety.drift_check import DriftCheck, Evidence
 from onboard.core.safety.dvl_check import DvlCheck
-from onboard.core.safety.load_check import Evidence, LoadCheck
-from onboard.core.safety.sensor_check import SensorCheck, drag_m_s2
+from onboard.core.safety.heave_probe import HeaveProbe
+from onboard.core.safety.sensor_check import SensorCheck
+from onboard.core.safety.stillness import Stillness
 from onboard.core.safety.thrust_check import Phase, ThrustCheck
 from onboard.core.safety.trim import Trim
+from onboard.core.safety.weight import Weight
 from onboard.types.axes import block_scales
 from onboard.types.events import EventQueue
 from onboard.types.model import Model
@@ -32,15 +35,10 @@ _LEVER_M = 0.3  # a sensor may be this far from the IMU, so a turn moves them di
 _NOISE_S = 0.3  # turns the noise of a mean acceleration into that of a recent change in speed
 _SLACK_S = 2.0
 _TURN_PROBE = (2.5, 4.0)  # rad/s², limited to this many newtons for each thruster
-_HEAVE_PROBE = (1.2, 12.0)  # m/s², limited to this many newtons for each thruster
-_HEAVE_PROBE_S = (1.5, 6.3, 12.0)  # of an unchanged depth: it begins, ends and repeats
-_HEAVE_PERIOD_S = 2.4
+_QUIET_M_S = 0.008  # of the noise that vibration adds to a review's change in speed
 _RUNNING_A = 3.0  # more than the electronics draw
 _STILL_M, _STILL_RAD_S = 0.05, 0.03
-_LOAD_LAG_S = 1.0
-_CLEAR_M = 0.4  # shallower, the surface itself changes the load
-_THRUST_ERROR, _DRAG_ERROR = 0.25, 0.7  # relative errors of the modelled thrust and drag
-_QUIET_M_S2 = 0.07  # an error of this size halves the rate at which the load is learned
+_SIGMA_PER_STEP = 0.886  # of white noise, from the mean size of its successive differences
 # A vehicle counts as heavy above this weight in water, taken as an acceleration within these bounds.
 _HEAVY_N, _HEAVY_M_S2 = 1.2, (0.02, 0.08)
 
@@ -50,32 +48,36 @@ class MotionMonitor:
         self.depth, self.north, self.east = SensorCheck(1.0), SensorCheck(2.0), SensorCheck(2.0)
         self.dvl = DvlCheck(vehicle.dvl)
         self.thrust = ThrustCheck(vehicle.esc.arming_s, event_queue)
+        self.drift, self.stillness = DriftCheck(), Stillness()
         self.may_probe = False  # a controller is flying the vehicle, and no contact is expected
         self.needs_depth = False
         self.depth_m = 0.0  # the last reading that was trusted, at the sensor
-        self.load_m_s2 = 0.0  # the weight in water: positive if the vehicle sinks
         self.lift_m_s2 = 0.0  # the recent upward thrust
-        self._zero = zero
+        self._zero, self._weight, self._heave = zero, Weight(), HeaveProbe()
         self._model: Model | None = None
         self._scales: Array = np.ones(6)
         self._inverse: Array = np.zeros((0, 6))
         self._probe_n: Array | None = None
-        self._thrust_n: Array = np.zeros(0)
+        self._thrust_n = self._asked_n = np.zeros(0)
         self._accel = self._rate = self._last_rate = self._last_turning = ZERO
         self._ticks, self._span_s, self._slack_m_s = 0, 0.0, 0.0
-        self._seen_m_s2 = self._error_m_s2 = self._shaking_m_s2 = self._last_m_s2 = 0.0
+        self._shaking_m_s2 = self._last_m_s2 = self._shaking_rad_s = self._last_rad_s = 0.0
         self.begin_dive()
 
     def begin_dive(self) -> None:
         self._shallowest_m, self._deepest_m, self._has_turned = math.inf, -math.inf, False
-        self._first_load_m_s2: float | None = None  # measured before the first thrust
-        self.trim, self.load_check = Trim(), LoadCheck()
+        self._weight.first_m_s2, self.trim = None, Trim()
+
+    @property
+    def load_m_s2(self) -> float:
+        """The present weight in water: positive if the vehicle sinks."""
+        return self._weight.load_m_s2
 
     @property
     def weight_m_s2(self) -> float:
         """The most that the vehicle may weigh in water. A hand or the floor hides it, so earlier evidence counts."""
         calibrated_m_s2 = -self._model.dynamics.net_buoyancy_m_s2 if self._model else 0.0
-        return max(self.load_m_s2, self._first_load_m_s2 or 0.0, calibrated_m_s2, 0.0)
+        return max(self.load_m_s2, self._weight.first_m_s2 or 0.0, calibrated_m_s2, 0.0)
 
     @property
     def is_heavy(self) -> bool:
@@ -97,9 +99,11 @@ class MotionMonitor:
     def horizontal(self) -> tuple[SensorCheck, ...]:
         return self.north, self.east, *self.dvl.positions
 
-    def read(self, sample: Sample, state: State) -> None:
+    def read(self, sample: Sample, state: State, port_to_imu_m: Vec3) -> None:
+        self.drift.feel(rot.dot(state.accel_m_s2, state.down), state.dt_s)
         if sample.pressure_pa is not None:
             self.depth.read(self._zero.uncorrected_m(sample.pressure_pa), sample.time_s)
+            self.drift.read(self.depth.position_m + rot.dot(state.down, port_to_imu_m), sample.time_s)
         if sample.position_m:
             self.north.read(sample.position_m[0], sample.time_s)
             self.east.read(sample.position_m[1], sample.time_s)
@@ -114,12 +118,14 @@ class MotionMonitor:
         if self._ticks and len(acting_n) == len(self._thrust_n):
             self._thrust_n = self._thrust_n + acting_n
             self._shaking_m_s2 += abs(z - self._last_m_s2)
+            self._shaking_rad_s += abs(q - self._last_rad_s)
             (sx, sy, sz), (sp, sq, sr) = self._accel, self._rate
             self._accel, self._rate = (sx + x, sy + y, sz + z), (sp + p, sq + q, sr + r)
         else:
             self._thrust_n, self._accel, self._rate = acting_n, (x, y, z), (p, q, r)
-            self._ticks, self._span_s, self._shaking_m_s2 = 0, 0.0, 0.0
-        self._last_m_s2 = z
+            self._ticks, self._span_s = 0, 0.0
+            self._shaking_m_s2, self._shaking_rad_s = abs(z - self._last_m_s2), abs(q - self._last_rad_s)
+        self._last_m_s2, self._last_rad_s = z, q
         self._ticks += 1
         self._span_s += dt_s
         return self._span_s > REVIEW_S - 0.5 * dt_s
@@ -149,27 +155,23 @@ class MotionMonitor:
                     dt_s,
                 )
         thrust_n = (modelled / self._scales).tolist()
-        if self._first_load_m_s2 is None and forces_n.any():
-            self._first_load_m_s2 = self._seen_m_s2
+        if forces_n.any():
+            self._weight.note_thrust()
         self.lift_m_s2 += (-pushed[2] - self.lift_m_s2) * dt_s
-        if (
-            is_known
-            and state.has_attitude
-            and state.has_depth
-            and self.depth.unchanged_s < (REVIEW_S if self.depth.is_noisy else 1.0)
-        ):
-            self._learn_load(pushed[2], float(self._scales[0]) * math.hypot(*thrust_n), dt_s)
-        if is_known and state.has_attitude and state.has_depth and self.depth_m > _CLEAR_M:
-            self._check_load(pushed, math.hypot(*thrust_n[3:]), state.wave_m, dt_s)
+        self.stillness.review(rate, _SIGMA_PER_STEP * self._shaking_rad_s * share**1.5)
+        if is_known and state.has_attitude and state.has_depth:
+            noise_m_s = _SIGMA_PER_STEP * self._shaking_m_s2 * share**1.5 * dt_s
+            self._review_depth(state, pushed, felt[2], noise_m_s, math.hypot(*thrust_n), dt_s)
         else:
-            self.load_check = LoadCheck()
+            self.drift.forget()
         self._probe_n = None
         if plant and model and self.may_probe and state.has_attitude:
             # The difference of two mean rates is centred half a review ago, so the model's figure is too.
             turning = rot.scale(rot.add((roll, pitch, yaw), self._last_turning), 0.5)
             turned = rot.scale(rot.subtract(rate, self._last_rate), 1 / dt_s)
             self.thrust.may_be_dry = self.has_never_moved
-            self.thrust.review(thrust_n, turning, turned, _draws_current(plant, forces_n, battery), dt_s)
+            draws_current = _draws_current(plant, forces_n, battery)
+            self.thrust.review(thrust_n, turning, turned, self.stillness.is_still, draws_current, dt_s)
             self._probe_n = self._probe(state)
             self.trim.learn(modelled, state.down, rate, dt_s)
         else:
@@ -178,6 +180,7 @@ class MotionMonitor:
 
     def probed(self, forces_n: Array, thrusters: Thrusters) -> Array | None:
         """The forces with any probe added, or None while the ESCs must have neutral."""
+        self._asked_n = forces_n
         if self.thrust.phase is Phase.NEUTRAL:
             return None
         if self._probe_n is None or len(self._probe_n) != len(forces_n):
@@ -196,36 +199,33 @@ class MotionMonitor:
             self._scales = block_scales(model.matrix) if model else np.ones(6)
             self._inverse = np.zeros((0, 6))  # computed only when needed, since a model may change often
 
-    def _learn_load(self, pushed_m_s2: float, thrust_m_s2: float, dt_s: float) -> None:
-        """The model's error grows with thrust and speed. What that error could explain is learned only slowly."""
-        dragged_m_s2, share = drag_m_s2(self.depth.speed_m_s), dt_s / _LOAD_LAG_S
-        error_m_s2 = _THRUST_ERROR * thrust_m_s2 + min(_DRAG_ERROR * abs(dragged_m_s2), thrust_m_s2)
-        self._seen_m_s2 += (self.depth.accel_m_s2 + dragged_m_s2 - pushed_m_s2 - self._seen_m_s2) * share
-        self._error_m_s2 = max(error_m_s2, self._error_m_s2 * (1 - share))
-        gap_m_s2 = self._seen_m_s2 - self.load_m_s2
-        doubtful_m_s2 = min(max(gap_m_s2, -self._error_m_s2), self._error_m_s2)
-        weight = 1 / (1 + (self._error_m_s2 / _QUIET_M_S2) ** 2)
-        self.load_m_s2 += (gap_m_s2 - (1 - weight) * doubtful_m_s2) * share
-
-    def _check_load(self, pushed: Vec3, torque_n: float, wave_m: float, dt_s: float) -> None:
-        depth, dragged_m_s2 = self.depth, drag_m_s2(self.depth.speed_m_s)
-        error_m_s2 = _DRAG_ERROR * abs(dragged_m_s2) + _THRUST_ERROR * math.hypot(*pushed[:2])
-        load_m_s2 = depth.accel_m_s2 + dragged_m_s2 - pushed[2]
-        evidence = Evidence(load_m_s2, error_m_s2, torque_n, depth.position_m, depth.unfelt_m_s, wave_m)
-        self.load_check.review(evidence, float(self._scales[0]), dt_s)
+    def _review_depth(
+        self, state: State, pushed: Vec3, felt_m_s2: float, noise_m_s: float, thrust_n: float, dt_s: float
+    ) -> None:
+        depth, is_still = self.depth, self.stillness.is_still
+        if depth.unchanged_s < (REVIEW_S if depth.is_noisy else 1.0):
+            self._weight.learn(depth, pushed[2], float(self._scales[0]) * thrust_n, dt_s)
+        is_deep = self.depth_m > LARGEST_ERROR_M + SURFACE_BAND_M
+        seen = Evidence(pushed, felt_m_s2, noise_m_s, depth.resolution_m, state.down, is_still, is_deep)
+        self.drift.review(seen, state.time_s, dt_s)
+        # Where the accelerometer is quiet, it decides instead: a vehicle on a gimbal turns, but cannot move.
+        is_turning = not is_still and noise_m_s > _QUIET_M_S
+        self._heave.review(depth.unchanged_s, pushed[2] + self.load_m_s2, is_turning, dt_s)
+        depth.is_frozen = depth.is_frozen or self._heave.was_ignored
 
     def _probe(self, state: State) -> Array | None:
         if self.thrust.phase is Phase.PROBING:
             turns = np.linalg.norm(self._model.matrix[3:], axis=1) if self._model else np.zeros(3)
             axis = rot.vec3(np.eye(3)[int(turns.argmax())] * self.thrust.probe_sign)
             return self._forces_n(ZERO, axis, *_TURN_PROBE)
-        # A sensor without noise may rest on one value. It must leave that value when the vehicle is nudged upwards.
-        begins_s, ends_s, repeats_s = _HEAVE_PROBE_S
-        unchanged_s = self.depth.unchanged_s % repeats_s
-        if self.needs_depth and state.has_depth and self.depth_m > SURFACE_BAND_M and begins_s < unchanged_s < ends_s:
-            is_up = (unchanged_s - begins_s) / _HEAVE_PERIOD_S % 1 < 0.5
-            return self._forces_n(rot.scale(state.down, -1.0 if is_up else 1.0), ZERO, *_HEAVE_PROBE)
-        return None
+        nudge_m_s2 = self._heave.nudge_m_s2(self.depth.unchanged_s)
+        if not (nudge_m_s2 and self.needs_depth and state.has_depth and self.depth_m > SURFACE_BAND_M):
+            return None
+        asked_m_s2 = 0.0
+        if self._model and len(self._asked_n) == len(self._model.channels):
+            asked_m_s2 = float(self._model.matrix[:3].dot(self._asked_n).dot(state.down))
+        size_m_s2 = nudge_m_s2 - self.load_m_s2 - asked_m_s2
+        return self._forces_n(rot.scale(state.down, math.copysign(1.0, size_m_s2)), ZERO, abs(size_m_s2), math.inf)
 
     def _forces_n(self, linear: Vec3, angular: Vec3, size: float, most_n: float) -> Array:
         forces_n = self.forces_for(np.array((*linear, *angular)))

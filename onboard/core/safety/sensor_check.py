@@ -68,7 +68,7 @@ class SensorCheck:
         self.is_frozen = self.is_contradicted = False
         self._first_s, self._read_s, self._changed_s = math.inf, -math.inf, 0.0
         self._step_m = self._bend_m = self._reversals = 0.0
-        self._resolution_m = _COARSEST_M
+        self.resolution_m = _COARSEST_M
         self._moved_m = self._reviewed_s = self._raw_m_s = 0.0
         self._offset_m = self._offset_s = 0.0
         self._inertial, self._modelled = _Residual(), _Residual()
@@ -122,8 +122,8 @@ class SensorCheck:
 
     def _look_for_noise(self, step_m: float) -> None:
         bend_m = step_m - self._step_m
-        self._resolution_m = min(self._resolution_m, abs(step_m), abs(bend_m) if abs(bend_m) > 1e-6 else math.inf)
-        reverses = bend_m * self._bend_m < 0 and abs(bend_m) > max(2.5 * self._resolution_m, 1e-3)
+        self.resolution_m = min(self.resolution_m, abs(step_m), abs(bend_m) if abs(bend_m) > 1e-6 else math.inf)
+        reverses = bend_m * self._bend_m < 0 and abs(bend_m) > max(2.5 * self.resolution_m, 1e-3)
         is_dither = abs(step_m + self._step_m) < 0.05 * abs(step_m)  # between two values of a coarse sensor
         self._reversals += 0.08 * ((reverses and not is_dither) - self._reversals)
         self.is_noisy, self._step_m, self._bend_m = self._reversals > _NOISY_SHARE, step_m, bend_m
@@ -152,7 +152,7 @@ class SensorCheck:
         if self.unchanged_s <= (len(_BEND_WEIGHTS) + 1) * dt_s:
             self._unseen = (0.0, 0.0, 0)
             return
-        modelled_m, least_m = modelled.size_m(dt_s), _UNSEEN_M + 2 * self._resolution_m
+        modelled_m, least_m = modelled.size_m(dt_s), _UNSEEN_M + 2 * self.resolution_m
         if abs(modelled_m) > least_m:
             # The accelerometer's regression on the model. The noise of successive values is correlated.
             xx, xy, count = self._unseen

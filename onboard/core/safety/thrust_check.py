@@ -2,7 +2,7 @@
 
 Thrust that grows with no effect on the gyro is suspect. A steady load looks much the same, so a small oscillating
 torque tests it. If the gyro misses that too, every thruster gets neutral for a time. That does no harm to a vehicle
-that is merely held.
+that is merely held, and is left out if the battery's current shows that the thrusters run.
 """
 
 import math
@@ -35,6 +35,7 @@ class ThrustCheck:
     def __init__(self, arming_s: float, event_queue: EventQueue) -> None:
         self.phase = Phase.WATCHING
         self.failures = 0  # probes without a response, since the last proof of thrust
+        self.is_stuck = False  # it missed a probe and has not moved since: it is held, or the thrusters have stopped
         self.probe_sign = 1.0
         self.may_be_dry = False  # then a current proves nothing, and little thrust is enough for doubt
         self._arming_s, self._event_queue = arming_s, event_queue
@@ -45,10 +46,13 @@ class ThrustCheck:
 
     def reset(self) -> None:
         self.phase, self.failures, self._doubt_s, self._proven_n = Phase.WATCHING, 0, 0.0, [0.0] * 6
+        self.is_stuck = False
         self._history.clear()
 
-    def review(self, thrust_n: list[float], modelled: Vec3, measured: Vec3, draws_current: bool, dt_s: float) -> None:
-        """`thrust_n` is the net thrust on six axes, in newtons of one thruster. The others are in rad/s²."""
+    def review(
+        self, thrust_n: list[float], modelled: Vec3, measured: Vec3, is_still: bool, draws_current: bool, dt_s: float
+    ) -> None:
+        """`thrust_n` is the net thrust on six axes, in newtons of one thruster. The next two are in rad/s²."""
         self._history.append((modelled, measured))
         x, y = rot.subtract(modelled, self._history[0][0]), rot.subtract(measured, self._history[0][1])
         share = dt_s / _MEMORY_S
@@ -57,28 +61,32 @@ class ThrustCheck:
         yy = self._yy = self._yy + share * ((rot.dot(y, y) if x != ZERO else 0.0) - self._yy)
         is_telling = xx > _LEAST_RAD_S2**2
         responds = is_telling and xy > max(_LEAST_GAIN * xx, _LEAST_CORRELATION * math.sqrt(xx * yy))
-        is_silent = is_telling and yy < _NO_RESPONSE**2 * xx
+        is_silent = is_telling and (yy < _NO_RESPONSE**2 * xx or is_still)
+        is_running = draws_current and not self.may_be_dry
         self._in_phase_s += dt_s
         if self.phase is Phase.NEUTRAL:
             if self._in_phase_s > (_FIRST_NEUTRAL_S if self.failures == 1 else max(self._arming_s, _FIRST_NEUTRAL_S)):
                 self._enter(Phase.PROBING if self.failures == 1 else Phase.WATCHING)
                 self._xx = self._xy = self._yy = 0.0
-        elif responds or (draws_current and not self.may_be_dry):
+        elif responds or (is_running and not is_still):
             if self.failures and self._in_phase_s < _RESTARTED_S:
                 self._event_queue.emit("warning", "the thrusters had stopped, and run again after a neutral pulse")
             self.phase, self.failures, self._doubt_s, self._proven_n = Phase.WATCHING, 0, 0.0, thrust_n
+            self.is_stuck = False
         elif self.phase is Phase.WATCHING:
-            in_doubt = math.dist(thrust_n, self._proven_n) > (
-                _SILENT_DOUBT_N if is_silent or self.may_be_dry else _DOUBT_N
-            )
+            self.is_stuck = self.is_stuck and (is_still or is_silent)
+            first = 3 if is_running else 0  # running thrusters are in doubt only by their torque, which a grip winds up
+            growth_n = math.dist(thrust_n[first:], self._proven_n[first:])
+            in_doubt = growth_n > (_SILENT_DOUBT_N if is_silent or self.may_be_dry else _DOUBT_N)
             self._doubt_s = self._doubt_s + dt_s if in_doubt else 0.0
-            if self._doubt_s > _DOUBT_S and (not self.failures or self._in_phase_s > _RETRY_S):
+            if self._doubt_s > _DOUBT_S and (not (self.failures or self.is_stuck) or self._in_phase_s > _RETRY_S):
                 self._enter(Phase.PROBING)
         elif self._in_phase_s < _PROBE_S:
             self.probe_sign = -1.0 if (round(self._in_phase_s / dt_s) + 1) // _HALF_PERIOD % 2 else 1.0
         elif is_silent:
-            self.failures += 1
-            self._enter(Phase.NEUTRAL)
+            self.is_stuck = True
+            self.failures += not is_running
+            self._enter(Phase.WATCHING if is_running else Phase.NEUTRAL)
         else:
             self._enter(Phase.WATCHING)
             self._proven_n = thrust_n

@@ -11,6 +11,7 @@ _FAR_RAD = math.radians(60)
 _CLOSING_RAD_S = math.radians(3)
 _OFF_DEPTH_M, _OFF_POSITION_M = 0.7, 1.8
 _MOST_WAVE_M, _WAVE_MEMORY_S = 0.25, 20.0  # the margin for waves
+_TROUGH_M = 0.7
 _OFFSET_S = 10.0
 _ARRIVED_M, _FORGET_S = 0.15, 2.0
 _TIMEOUT_S = 3.0
@@ -24,9 +25,14 @@ class _Stray:
     """How far the vehicle has moved against the command. Positions are complex numbers: depth, or north + i east."""
 
     def __init__(self) -> None:
+        self.from_m: complex = 0.0  # where it began to stray
         self._distance_m = 0.0
         self._last_m: complex | None = None
         self._stop_m: complex | None = None
+
+    def skip_to(self, position_m: complex) -> None:
+        """Leaves out a change that is no movement."""
+        self._last_m = position_m
 
     def update(self, position_m: complex, target_m: complex | None, command_m_s: complex | None, dt_s: float) -> float:
         if command_m_s is None or self._last_m is None:
@@ -46,6 +52,7 @@ class _Stray:
                 away_m = min(away_m, abs(aim_m - position_m) - self._distance_m)
             elif abs(aim_m - position_m) < _ARRIVED_M:
                 away_m -= self._distance_m * dt_s / _FORGET_S
+        self.from_m = self.from_m if self._distance_m else last_m
         self._distance_m = max(self._distance_m + away_m, 0.0)
         return self._distance_m
 
@@ -56,6 +63,7 @@ class TrackingErrorMonitor:
         self._offset_m = self._span_s = 0.0
         self._hazard: tuple[str, str] | None = None
         self._diverging_s = self._stranded_s = self._wave_m = 0.0
+        self._is_gripped, self._trough_m = False, 0.0
         self._depth, self._pressure, self._position = _Stray(), _Stray(), _Stray()
 
     def use_reading(self, reading_m: float, state: State, dt_s: float) -> None:
@@ -63,6 +71,10 @@ class TrackingErrorMonitor:
         self._span_s = min(self._span_s + dt_s, _OFFSET_S)
         self._offset_m += (state.position_m[2] + state.wave_m - reading_m - self._offset_m) * dt_s / self._span_s
         self._reading_m = reading_m + self._offset_m
+
+    def allow_for_swell(self, is_gripped: bool, may_be_aground: bool) -> None:
+        """A swell swings the pressure on a vehicle that cannot follow it. On the floor, only a trough goes unanswered."""
+        self._is_gripped, self._trough_m = is_gripped, _TROUGH_M * may_be_aground
 
     def take_hazard(self) -> tuple[str, str] | None:
         """A new hazard's name and reason. The distances then start again, for whoever takes over."""
@@ -93,9 +105,12 @@ class TrackingErrorMonitor:
         # Waves change the depth of a vehicle that rides them, or the pressure on one that does not, but never both.
         commanded = (setpoint.depth_m, setpoint.descent_m_s, dt_s)
         reading_m = depth_m + state.wave_m if self._reading_m is None else self._reading_m
+        if self._is_gripped:
+            self._pressure.skip_to(reading_m)
         off_m = min(self._depth.update(depth_m, *commanded), self._pressure.update(reading_m, *commanded))
         self._wave_m = max(min(abs(state.wave_m), _MOST_WAVE_M), self._wave_m * (1 - dt_s / _WAVE_MEMORY_S))
-        if off_m > _OFF_DEPTH_M + self._wave_m and depth_m > SURFACE_BAND_M:  # afloat, it rides the waves
+        margin_m = max(self._wave_m, self._trough_m * (reading_m < self._pressure.from_m.real))
+        if off_m > _OFF_DEPTH_M + margin_m and depth_m > SURFACE_BAND_M:  # afloat, it rides the waves
             self._hazard = "off_depth", f"the depth has changed by {off_m:.1f} m against the command"
         if self._stranded_s > _TIMEOUT_S:
             reason = "thrust has no effect and the depth is near zero: the vehicle seems to be out of the water"
