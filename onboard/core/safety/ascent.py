@@ -16,13 +16,14 @@ from hal.thrust import Array
 from onboard.core.safety.depth_zero import LARGEST_ERROR_M
 from onboard.core.safety.motion_monitor import MotionMonitor
 from onboard.core.safety.thrust_check import Phase
+from onboard.core.safety.unsteered import CLIMB_M_S, ClimbSearch
 from onboard.types.axes import block_scales
 from onboard.types.events import EventQueue
 from onboard.types.model import Model
 from onboard.types.setpoint import SURFACE_BAND_M, Setpoint
 from onboard.types.state import State
 
-_SPEED_M_S, _UNSTEERED_M_S = 0.3, 0.15
+_SPEED_M_S = 0.3
 _DEPTH_GAIN_1_S, _SPEED_GAIN_1_S, _INTEGRAL_GAIN_1_S2 = 0.6, 1.5, 1.2
 _SPLASH_SHARE = 0.5  # the limit near the surface, as a fraction of full thrust
 _PROGRESS_M, _STALL_S = 0.06, 2.0
@@ -52,7 +53,7 @@ class Ascent:
         self.is_leaking = self.doubts_depth = False
         self.stage = Stage.RESTING if motion.may_be_on_deck else Stage.RISING
         self._motion, self._authority_m_s2, self._timeout_s = motion, authority_m_s2, timeout_s
-        self._event_queue = event_queue
+        self._event_queue, self._search = event_queue, ClimbSearch(motion.trim.is_known)
         self._top_m = self._mark_m = self._smooth_m = self._sunk_m = motion.depth_m
         self._is_top_proven = self._has_tried = self._has_told = self._is_unsteered = False
         self._trial_m_s = self._in_stage_s = self._idle_s = self._settled_s = self._blind_s = self._least_share = 0.0
@@ -72,19 +73,26 @@ class Ascent:
         is_stuck = is_stuck and (self.stage is Stage.RISING or self._blind_s > 0)
         is_blind = not state.has_depth or is_stuck
         share = self._blind(state) if is_blind else self._with_depth(state)
-        if share is None:
+        if self._is_unsteered and self.stage is Stage.RISING and not is_blind:
+            self._search.update(self._motion.depth_m, state.dt_s)
+        else:
+            self._search.pause()
+        if share is None or self._search.is_resting:
             return None
         if state.has_attitude:
             level = rot.from_euler(0.0, 0.0, rot.to_euler(state.attitude)[2])  # holding a heading would waste thrust
             return Setpoint(level, ZERO, force=rot.scale(state.down, -share))
         # It pushes towards the hull's top, and gently: only the righting moment keeps that upwards now.
         most_m_s2 = 1.5 * self._motion.weight_m_s2 + (_UNSTEERED_LEAKING_M_S2 if self.is_leaking else _UNSTEERED_M_S2)
-        return Setpoint(force=(0.0, 0.0, -min(share, most_m_s2 / self._authority_m_s2)))
+        return Setpoint(force=(0.0, 0.0, -min(share, most_m_s2 * self._search.lift_factor / self._authority_m_s2)))
 
     def unsteered_n(self, setpoint: Setpoint, model: Model) -> Array:
         """The thrusters' forces for a setpoint that was made without an IMU."""
         self._motion.use(model)
-        return self._motion.forces_for(self._motion.trim.demand(-setpoint.force[2] * self._authority_m_s2))
+        lift_m_s2, scales = -setpoint.force[2] * self._authority_m_s2, block_scales(model.matrix)
+        turning = self._search.trim_share * self._motion.trim.turning_rad_s2(lift_m_s2)
+        turning[:2] += self._search.lever * lift_m_s2 * scales[3] / scales[0]
+        return self._motion.forces_for(np.array((0.0, 0.0, -lift_m_s2, *turning)))
 
     def _with_depth(self, state: State) -> float | None:
         depth_m, dt_s = self._motion.depth_m, state.dt_s
@@ -99,7 +107,7 @@ class Ascent:
             self._enter(self.stage)
             return 0.0
         if self.stage is Stage.RISING:
-            share = self._share(-(_UNSTEERED_M_S if self._is_unsteered else _SPEED_M_S), dt_s)
+            share = self._share(-(CLIMB_M_S if self._is_unsteered else _SPEED_M_S), dt_s)
             self._rise(depth_m, share > 0.9 or self._is_unsteered)
             if self.doubts_depth:  # taken once, because pushing at the surface looks like more weight
                 self._least_share = self._least_share or min(self._blind_share(), _SPLASH_SHARE)
@@ -122,7 +130,10 @@ class Ascent:
     def _rise(self, depth_m: float, is_at_limit: bool) -> None:
         self._top_m = min(self._top_m, depth_m)
         is_shallow = depth_m < LARGEST_ERROR_M and not self.doubts_depth
-        if not -_PROGRESS_M < depth_m - self._mark_m < _BOBBING_M:
+        is_at_top = depth_m < min(self._motion.shallowest_m + _DRAUGHT_M, LARGEST_ERROR_M)
+        if self._is_unsteered and self._motion.is_heavy and not is_at_top:  # only the search can save it
+            self._enter(Stage.RISING)
+        elif not -_PROGRESS_M < depth_m - self._mark_m < _BOBBING_M:
             self._enter(Stage.RISING)
             if depth_m > self._top_m + _WRONG_WAY_M and is_at_limit and not self._has_tried:
                 self._has_tried, self._trial_m_s = True, self._motion.depth.speed_m_s

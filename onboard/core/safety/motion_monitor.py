@@ -65,7 +65,7 @@ class MotionMonitor:
         self.begin_dive()
 
     def begin_dive(self) -> None:
-        self._shallowest_m, self._deepest_m, self._has_turned = math.inf, -math.inf, False
+        self.shallowest_m, self._deepest_m, self._has_turned = math.inf, -math.inf, False
         self._weight.first_m_s2, self.trim = None, Trim()
 
     @property
@@ -92,7 +92,7 @@ class MotionMonitor:
     @property
     def has_never_moved(self) -> bool:
         """Since arming, and at a depth that a wrong zero could give on deck."""
-        is_still = self._deepest_m - self._shallowest_m < _STILL_M and not self._has_turned
+        is_still = self._deepest_m - self.shallowest_m < _STILL_M and not self._has_turned
         return is_still and self._deepest_m < LARGEST_ERROR_M
 
     @property
@@ -136,7 +136,7 @@ class MotionMonitor:
         forces_n, rate = self._thrust_n * share, rot.scale(self._rate, share)
         model = plant.model if plant else None
         self.use(model)
-        self._shallowest_m = min(self._shallowest_m, self.depth_m)
+        self.shallowest_m = min(self.shallowest_m, self.depth_m)
         self._deepest_m = max(self._deepest_m, self.depth_m if self.depth.was_read else math.inf)
         self._has_turned = self._has_turned or (self.may_probe and rot.norm(rate) > _STILL_RAD_S)
         is_known = model is not None or (plant is not None and not forces_n.any())

@@ -16,7 +16,7 @@ _DELAY = 8  # reviews; a frozen IMU is found within this time, and what it cause
 _MEMORY_S = 3.0
 _UPRIGHT_COS, _STEADY_RAD_S = 0.96, 0.4
 _LEAST_LIFT_M_S2 = 0.05
-_MOST_SHARE = 2.0  # the torque is scaled with the lift, but not far: part of it was not due to the lift
+_MOST_SHARE = 1.3  # the torque is scaled with the lift, but not far: part of it was not due to the lift
 
 
 class Trim:
@@ -34,8 +34,12 @@ class Trim:
             self._span_s = min(self._span_s + dt_s, _MEMORY_S)
             self._mean = self._mean + (earlier - self._mean) * dt_s / self._span_s
 
-    def demand(self, lift_m_s2: float) -> Array:
-        """What to ask of the model, on six axes, for this lift along the hull's own vertical and no torque."""
+    @property
+    def is_known(self) -> bool:
+        return self._span_s > 0.0
+
+    def turning_rad_s2(self, lift_m_s2: float) -> Array:
+        """What to ask of the model with this lift, for no true torque."""
         learned_m_s2 = -float(self._mean[2])
         share = min(lift_m_s2 / max(learned_m_s2, _LEAST_LIFT_M_S2), _MOST_SHARE) * min(self._span_s, 1.0)
-        return np.array((0.0, 0.0, -lift_m_s2, *(self._mean[3:] * share)))
+        return self._mean[3:] * share
