@@ -34,6 +34,7 @@ class Reviewer:
                 is_in_swell and motion.stillness.is_still, is_in_swell and not motion.thrust.failures
             )
         if supervisor.flight:
+            supervisor.flight.tracking_monitor.unseen_m = motion.dvl.unseen_m
             supervisor.flight.set_stuck(motion.thrust.is_stuck)
         if motion.thrust.failures > 1 and motion.has_never_moved and not is_surfacing:
             self._checks.report("runaway", "thrust has had no effect since arming: the vehicle seems to be on deck")

@@ -195,6 +195,9 @@ class Core:
         is_moving = self.thrusters.is_pushing and not isinstance(supervisor.activity, Spinning)
         estimator = supervisor.estimator
         hazards = self.checks.update(sample, broken, estimator.state, armed, self.thrusters, is_moving)
+        if "leak" in hazards and not armed and "leak" not in self.hazards:
+            advice = "if the vehicle is under water, it may sink, so arm it by force and bring it up"
+            self._event_queue.emit("warning", f"leak: {hazards['leak']}; {advice}")
         self._dispatch.hazards, estimator.state = hazards, self.checks.trusted(estimator.state, hazards)
         if supervisor.motion.add(estimator.state, (supervisor.cluster_plant or supervisor).thrusters.acting_n):
             self._reviewer.review(self._setpoint, bool(self.docking_manager and self.docking_manager.stage))

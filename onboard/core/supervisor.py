@@ -210,7 +210,8 @@ class Supervisor:
         is_piloting = isinstance(self.activity, Piloting)
         if self.is_following or not (is_piloting or self.activity is None or isinstance(self.activity, Surfacing)):
             self.standby.end()
-        self.standby.watch(self.state, self.motion.depth_m, is_piloting and self.mode != "manual")
+        depth_m = self.motion.depth.position_m - self.depth_zero.error_m  # arming may just have moved the zero
+        self.standby.watch(self.state, depth_m, is_piloting and self.mode != "manual")
 
     def _handle_hazards(self, hazards: Hazards) -> None:
         now_s, failsafes = self._event_queue.time_s, self.vehicle.safety.failsafes

@@ -34,6 +34,7 @@ _TIMEOUT_S = 6.0  # of a hold and of an ascent, shortened to keep the dives shor
 _WATCHED_S, _HEALTHY_S = 8.0, 16.0  # after the last fault, and in all
 _KEPT_UP_S, _LONGEST_S = _TIMEOUT_S + 4, 70.0
 _PILOT_S, _OBEYED_M = 8.0, 0.5
+_FORCE_IT = "arm it by force"  # a connected pilot does so when the vehicle says this
 _WITHIN_LIMITS = "all but a drifting depth, or a lost IMU on a heavy or flooding vehicle"
 # From the start of the job, in seconds: the sticks of "steer".
 _STEERING = (
@@ -88,14 +89,21 @@ class Flight:
         has_pilot = plan.job != "mission" and self._silent_s > _LONGEST_S
         if has_pilot and referee.failsafe_s is not None and plan.pilot_takes_over:
             self._run(max(plan.last_change_s + 4.0 - self.world.time_s, 1.0))
-            return "under its pilot" if self._take_over() and self._pilot_up() else self._lose("the pilot was refused")
+            return self._recover()
         if has_pilot and self.output.armed:
             self._run(plan.last_change_s + 4.0 - self.world.time_s)
             if self._pilot_up():
                 return "under its pilot"
             if referee.failsafe_s is None:
                 return self._lose("it ignored its pilot")
+        if has_pilot and not self.output.armed:
+            self._run(plan.last_change_s + 1.0 - self.world.time_s)
+            if any(_FORCE_IT in message for _, _, message in self.events):
+                return self._recover()
         return self._come_home()
+
+    def _recover(self) -> str:
+        return "under its pilot" if self._take_over() and self._pilot_up() else self._lose("the pilot was refused")
 
     def _tick(self, *commands: cmd.Command) -> None:
         now_s = self.world.time_s
@@ -118,7 +126,7 @@ class Flight:
 
     def _begin(self) -> None:
         self._run(0.3)
-        mode = {"deck": "manual", "station": "position"}.get(self.plan.job, "depth")
+        mode = {"deck": self.plan.deck_mode, "station": "position"}.get(self.plan.job, "depth")
         for _ in range(20):  # the operator tries again while the sensors settle
             self._tick(cmd.SetMode(mode), cmd.Arm())
             self._run(0.5, until=lambda: self.output.armed)

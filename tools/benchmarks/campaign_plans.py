@@ -15,6 +15,7 @@ from hal.sim.dynamics import mass_matrix
 from hal.sim.random_vehicle import random_vehicle
 from hal.sim.settings import SimDvl, SimSettings
 from hal.sim.world import World
+from onboard.commands import Mode
 from onboard.files.vehicle_file import load_vehicle
 from onboard.types.model import Dynamics, Model, ThrusterReport, Uncertainty, as_rows
 
@@ -67,6 +68,7 @@ FAULTS: dict[str, Callable[[Random, float, float, float], faults.Fault]] = {
     "stalled loop": lambda r, t, ramp, size: Stall(start_s=t),
 }
 TRIALS = ("nothing", "landing", "held", "coarse depth", "sagging battery")  # what a healthy dive goes through
+_DECK_MODES: tuple[Mode, ...] = ("manual", "rate", "attitude", "depth")
 _ON_DECK = ("flooding", "flat battery", "frozen depth", "silent depth", "one NaN", "lost operator")
 
 
@@ -75,12 +77,13 @@ class Plan:
     seed: int
     truth: SimSettings
     model: Model
-    job: str  # one of JOBS, or "deck": armed in manual mode, with centred sticks
+    job: str  # one of JOBS, or "deck": armed in `deck_mode`, with centred sticks
     names: tuple[str, ...]  # keys of FAULTS, or one of TRIALS
     faults: tuple[faults.Fault, ...]
     rate_hz: float = 50.0
     pilot_takes_over: bool = False
     roof_m: float = 0.0
+    deck_mode: Mode = "manual"
 
     @property
     def is_healthy(self) -> bool:
@@ -140,7 +143,8 @@ def draw(seed: int) -> Plan:
         events += (faults.Wall((0.0, 0.0, roof_m), (0.0, 0.0, 1.0)),)
     rate_hz = 200.0 if rng.random() < 0.02 else 50.0
     takes_over = bool(roof_m) or rng.random() < 0.15
-    return Plan(seed, truth, rough_model(truth, rng), job, names, events, rate_hz, takes_over, roof_m)
+    model = rough_model(truth, rng)
+    return Plan(seed, truth, model, job, names, events, rate_hz, takes_over, roof_m, rng.choice(_DECK_MODES))
 
 
 @cache

@@ -19,7 +19,7 @@ class HeaveProbe:
         return min(self._up_m_s, self._down_m_s) > _PROOF_M_S
 
     def review(self, unchanged_s: float, net_m_s2: float, is_turning: bool, dt_s: float) -> None:
-        """`net_m_s2` is thrust and weight together, downwards. Turning shows that the thrusters act and nothing grips."""
+        """`net_m_s2` is thrust and weight together, downwards. A vehicle that turns is not gripped."""
         if unchanged_s < dt_s or not is_turning:
             self._up_m_s = self._down_m_s = 0.0
         elif abs(net_m_s2) > 0.4 * _NUDGE_M_S2:  # less may be the error of the weight

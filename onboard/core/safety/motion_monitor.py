@@ -58,7 +58,8 @@ class MotionMonitor:
         self._scales: Array = np.ones(6)
         self._inverse: Array = np.zeros((0, 6))
         self._probe_n: Array | None = None
-        self._thrust_n = self._asked_n = np.zeros(0)
+        self._thrust_n: Array = np.zeros(0)
+        self._asked_n: Array = np.zeros(0)  # by the controller, without a probe
         self._accel = self._rate = self._last_rate = self._last_turning = ZERO
         self._ticks, self._span_s, self._slack_m_s = 0, 0.0, 0.0
         self._shaking_m_s2 = self._last_m_s2 = self._shaking_rad_s = self._last_rad_s = 0.0

@@ -92,11 +92,6 @@ class SensorCheck:
         """The reading without its steps."""
         return self.reading_m - self._offset_m
 
-    @property
-    def unfelt_m_s(self) -> float:
-        """The recent change in the reading's speed that the accelerometer does not show."""
-        return self._inertial.m_s
-
     def reset(self) -> None:
         self.is_contradicted = False
         self._offset_m = self._offset_s = self._contradicted_s = 0.0

@@ -41,7 +41,7 @@ class ClimbSearch:
     @property
     def lever(self) -> Array:
         """The torque to add in roll and pitch, for each unit of lift."""
-        return _LEVER * self._trying[2:]
+        return np.asarray(_LEVER * self._trying[2:])
 
     def pause(self) -> None:
         self._trying, self._trial_s = self._best, 0.0

@@ -44,6 +44,7 @@ _TRIGGER_SIGMAS = 2.5
 _TRIGGER_SHARE = 0.1  # of the recent change in thrust, to allow for model error
 _QUIET_N, _VIBRATION_LAG_S = 1.2, 2.0
 _ROUGH_ERROR = 0.05  # a model this poor would set off the probe by itself, as vibration does
+_MEASURED_ERROR = 0.12  # a rougher column cannot show that its thruster has only weakened or turned
 _NOISY_DISCOUNT, _NOISY_S = 1.5, 60.0
 _DOUBTFUL_SIZE, _MOST_SIZE, _PROOF, _MOST_ROUNDS = 0.6, 1.0, 0.5, 4  # sizes are shares of a thruster's column
 _LISTEN_EVERY, _CLEARED_S = 10, 15.0
@@ -73,7 +74,7 @@ class ThrusterMonitor:
         matrix, count = model.matrix, len(model.channels)
         self.probe_n: Array | None = None
         self._dynamics = model.dynamics
-        self._is_measured = model.uncertainty is not None
+        self._is_measured = _stated_error(model) < _MEASURED_ERROR
         self._effectiveness, self._plain_scales = matrix, block_scales(matrix)
         self._vibration_n2 = 0.0  # the variance of a block's linear residual
         self._m_s2_per_n = float(self._plain_scales[0])
@@ -260,3 +261,10 @@ class ThrusterMonitor:
     def _window(self, blocks: int) -> tuple[Array, Array]:
         residuals, thrusts_n = zip(*list(self._rows)[-blocks:], strict=True)
         return np.array(residuals) / self._scales, np.array(thrusts_n)
+
+
+def _stated_error(model: Model) -> float:
+    """Of the linear effectiveness, relative to its size."""
+    if model.uncertainty is None:
+        return math.inf
+    return float(np.linalg.norm(model.uncertainty.effectiveness[:3]) / (np.linalg.norm(model.matrix[:3]) + 1e-9))

@@ -59,6 +59,7 @@ class _Stray:
 
 class TrackingErrorMonitor:
     def __init__(self) -> None:
+        self.unseen_m = 0.0  # level movement that the position source may have missed
         self._reading_m: float | None = None  # the pressure sensor's depth, moved to the state's reference point
         self._offset_m = self._span_s = 0.0
         self._hazard: tuple[str, str] | None = None
@@ -73,7 +74,7 @@ class TrackingErrorMonitor:
         self._reading_m = reading_m + self._offset_m
 
     def allow_for_swell(self, is_gripped: bool, may_be_aground: bool) -> None:
-        """A swell swings the pressure on a vehicle that cannot follow it. On the floor, only a trough goes unanswered."""
+        """A swell swings the pressure on a vehicle that cannot follow it. From the floor it can follow a crest."""
         self._is_gripped, self._trough_m = is_gripped, _TROUGH_M * may_be_aground
 
     def take_hazard(self) -> tuple[str, str] | None:
@@ -100,6 +101,7 @@ class TrackingErrorMonitor:
 
         target_m, command_m_s = _as_complex(setpoint.north_east_m), _as_complex(setpoint.north_east_m_s)
         off_m = self._position.update(complex(north_m, east_m), target_m, command_m_s, dt_s)
+        off_m = math.hypot(off_m, min(max(self.unseen_m - 2 * self._trough_m, 0.0), 2 * off_m))
         if off_m > _OFF_POSITION_M:
             self._hazard = "bad_position", f"the vehicle has moved {off_m:.1f} m against the command"
         # Waves change the depth of a vehicle that rides them, or the pressure on one that does not, but never both.
