@@ -41,6 +41,10 @@ def thinks_it_is_under_water(mocker):
     mocker.patch.object(MotionMonitor, "may_be_on_deck", False)
 
 
+def never_stands_by(mocker):
+    mocker.patch(f"{SAFETY}.standby.Standby._has_sunk_or_risen", True)
+
+
 def locks_the_pilot_out(mocker):
     mocker.patch(f"{SAFETY}.prearm_checks.forbids_recovery", return_value=True)
 
@@ -64,6 +68,7 @@ def keeps_turning(mocker):
         (plan("mission", buoyancy_n=-5, name="nothing"), thinks_it_floats, Breach.LOST),
         (plan("hold", faults.Leak(start_s=5), takes_over=True), locks_the_pilot_out, Breach.LOST),
         (plan("deck", faults.Clamp(), faults.Leak(start_s=5), depth_m=-1), thinks_it_is_under_water, Breach.TURNED),
+        (replace(plan("deck", faults.Clamp(), depth_m=-1), deck_mode="depth"), never_stands_by, Breach.TURNED),
         (plan("hold", name="nothing"), keeps_turning, Breach.TURNED),
         (plan("hold", name="nothing"), cries_wolf, Breach.FALSE_ALARM),
     ],

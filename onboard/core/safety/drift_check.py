@@ -170,7 +170,7 @@ class DriftCheck:
         """Rounding gives a step. So does a change in the rate of tilt, if a sensor is not where the model says."""
         before, now, after = (self._rows[at + gap].seen.down for gap in (-span, 0, span))
         swing_m = _LEVER_M * rot.norm(rot.add_scaled(rot.add(before, after), now, -2.0))
-        return math.hypot(_READING_M_S, math.hypot(swing_m, 0.6 * self._rows[at].seen.resolution_m) / (span * dt_s))
+        return math.hypot(_READING_M_S, math.hypot(swing_m, self._rows[at].seen.resolution_m) / (span * dt_s))
 
     def _step_m_s(self, path: str, at: int, span: int) -> float:
         return self._speed_m_s(path, at, at + span) - self._speed_m_s(path, at - span, at)

@@ -16,7 +16,7 @@ _DELAY = 8  # reviews; a frozen IMU is found within this time, and what it cause
 _MEMORY_S = 3.0
 _UPRIGHT_COS, _STEADY_RAD_S = 0.96, 0.4
 _LEAST_LIFT_M_S2 = 0.05
-_MOST_SHARE = 1.3  # the torque is scaled with the lift, but not far: part of it was not due to the lift
+_MOST_SHARE = 2.0  # the torque is scaled with the lift, but not far: part of it was not due to the lift
 
 
 class Trim:

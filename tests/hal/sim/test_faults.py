@@ -92,6 +92,17 @@ def test_a_clamped_vehicle_feels_only_gravity_under_full_thrust():
     assert_allclose(world.specific_force_m_s2((0.1, 0.1, 0)), (0, 0, -G_M_S2))
 
 
+def test_the_accelerometer_feels_a_clamp_stop_the_vehicle():
+    world = tank()
+    run(world, 1, 1700)
+    speed_m_s, lost_m_s = world.motion.velocity_m_s[0], 0.0
+    world.inject(Clamp(start_s=world.time_s))
+    for _ in range(60):
+        run(world, TICK_S, 1700)
+        lost_m_s -= world.specific_force_m_s2()[0] * TICK_S
+    assert speed_m_s > 0.2 and lost_m_s == pytest.approx(speed_m_s, rel=0.06)
+
+
 def test_held_at_its_centre_it_still_turns():
     world = tank(SLIPPERY_BODY, thrusters=OFF_CENTRE)
     world.inject(Clamp(can_turn=True))

@@ -21,6 +21,15 @@ def test_the_filter_follows_a_sine_despite_a_biased_accelerometer(ticks_a_fix):
     assert np.all(np.abs(errors[1200:]).max(axis=0) < [0.01, 0.02])
 
 
+def test_the_filter_finds_the_speed_again_after_a_jolt_that_it_did_not_feel():
+    track = AlphaBetaGammaFilter(2.5)
+    for tick in range(600):
+        track.predict(0.0, 0.005)
+        if tick % 20 == 0:
+            track.correct(1.5 * max(tick * 0.005 - 2, 0.0))
+    assert track.speed_m_s == pytest.approx(1.5, abs=0.05)
+
+
 def test_depth_is_of_the_centre_wherever_the_sensor_sits():
     place_m = (0.3, 0.0, -0.1)
     truth = water(sensors=SimSensors(pressure_position_m=place_m), start_attitude_deg=(0, 70, 0))

@@ -105,6 +105,21 @@ def test_without_an_imu_the_earlier_trim_keeps_a_wrong_model_from_tipping_it():
     assert depth_m(dive) < 0.4 and min(rot.down_in_body(truth.attitude)[2] for truth in trace) > 0.9
 
 
+def test_without_an_imu_it_finds_the_thrust_that_lifts_it_even_if_the_escs_reboot():
+    dive = holding(-8, 2.0)
+    dive.inject(faults.SensorFault("imu", "silent", **now(dive)), faults.EscReboot(start_s=dive.now.time_s + 1))
+    dive.inject(*(faults.ThrusterFault(channel, 0.45, **now(dive)) for channel in range(5, 9)))
+    dive.run(60, until=lambda: depth_m(dive) < 0.4)
+    assert depth_m(dive) < 0.4
+
+
+def test_a_vehicle_that_leaks_while_disarmed_says_how_to_save_it_and_turns_nothing():
+    dive = launched()
+    dive.inject(faults.Leak(10, **now(dive)))
+    assert all(map(is_neutral, dive.run(2)))
+    assert ["by force" in event.message for event in dive.said("warning")] == [True]
+
+
 def test_thrust_that_takes_the_vehicle_down_is_given_up():
     dive = holding()
     reversed_ones = (faults.ThrusterFault(channel, -1.0, **now(dive)) for channel in range(5, 9))
@@ -125,7 +140,7 @@ def test_on_deck_a_failsafe_turns_nothing(fault, zero_m):
 
 @pytest.mark.parametrize("zero_m", [0.0, 0.5])
 @pytest.mark.parametrize("mode", ["attitude", "depth"])
-def test_on_deck_a_mode_that_holds_does_not_run_dry_for_long(mode, zero_m):
+def test_on_deck_a_target_does_not_run_dry_for_long(mode, zero_m):
     dive = launched(2, -1, pressure_zero_m=zero_m)
     dive.inject(faults.Clamp())
     dive.world.motion = dive.world.motion._replace(position_m=(0, 0, -1))

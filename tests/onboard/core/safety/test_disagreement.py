@@ -45,12 +45,63 @@ def test_a_depth_that_runs_away_from_both_witnesses_is_a_failsafe():
     assert "contradicts" in message and travel_m(trace) < 1
 
 
-@pytest.mark.parametrize("drift_m_s", [0.3, -0.3])
-def test_a_depth_that_drifts_slowly_is_a_failsafe_within_a_metre(drift_m_s):
-    dive = holding(depth_m=6)
+@pytest.mark.parametrize(
+    ("water", "drift_m_s"), [("calm", 0.3), ("calm", -0.3), ("calm", 0.2), ("pool", -0.35), ("harbour", 0.5)]
+)
+def test_a_depth_that_drifts_slowly_is_a_failsafe_within_a_metre(water, drift_m_s):
+    dive = holding(2, 6, water)
     dive.inject(faults.PressureSpike(20 * drift_m_s, ramp_s=20, **now(dive)))
     message, trace = first_failsafe(dive, 5)
-    assert "drifting" in message and travel_m(trace) < 1
+    assert "drifting" in message and abs(trace[-1].position_m[2] - trace[0].position_m[2]) < 1
+
+
+def test_a_drift_is_found_during_a_descent_too():
+    dive = holding(depth_m=6)
+    dive.run(3, cmd.Sticks(down=0.5))
+    dive.inject(faults.PressureSpike(-8, ramp_s=20, **now(dive)))
+    dive.run(2.5, cmd.Sticks(down=0.5))
+    assert "drifting" in dive.said("failsafe")[0].message
+
+
+@pytest.mark.parametrize("upset", ["a step in the reading", "a blow and a payload", "a grip that is not felt"])
+def test_a_sudden_change_in_the_reading_is_not_always_a_drift(upset):
+    dive = holding(depth_m=6)
+    if upset == "a step in the reading":
+        dive.inject(faults.PressureSpike(0.15, **now(dive)))
+    elif upset == "a blow and a payload":
+        dive.inject(faults.Push((0, 0, 80), **now(dive, 0.1)), faults.Push((0, 0, 8), **now(dive)))
+    else:
+        dive.step(cmd.SetTarget(depth_m=8))
+        dive.run(2)
+        dive.world.motion = dive.world.motion._replace(velocity_m_s=(0, 0, 0))
+        dive.inject(faults.Clamp(**now(dive)))
+    dive.run(5)
+    assert not dive.said("failsafe")
+
+
+def test_a_coarse_depth_that_freezes_under_vibration_is_found_while_the_pilot_dives():
+    dive = launched(4, 3, "pool", faults=[faults.CoarsePressure()]).arm()
+    dive.run(2)
+    dive.inject(faults.SensorFault("pressure", "frozen", **now(dive)))
+    dive.run(4, cmd.Sticks(down=0.8, forward=1))
+    assert "frozen" in dive.said("failsafe")[0].message
+
+
+@pytest.mark.parametrize("start_s", [5, 7, 9])
+def test_a_swell_that_passes_over_a_gripped_vehicle_is_no_fault(start_s):
+    dive = launched(2, 2, "sea", faults=[faults.Clamp(start_s=start_s)]).arm()
+    dive.run(start_s + 8)
+    assert not dive.said("failsafe")
+
+
+@pytest.mark.parametrize("has_monitor", [False, True])
+def test_thrust_does_not_wind_up_in_a_grip(has_monitor):
+    dive = holding(2, 3, has_battery_monitor=has_monitor)
+    dive.inject(faults.Clamp(**now(dive, 12)))
+    dive.step(cmd.SetTarget(roll_pitch_rad=(0.1, 0.0), depth_m=2.9))
+    dive.run(11.5)
+    assert dive.world.total_thrust_n < 45
+    assert min(truth.position_m[2] for truth in dive.run(5)) > 2.8
 
 
 @pytest.mark.parametrize("weight_n", [8, -8, 25])
