@@ -240,7 +240,8 @@ class Docking:
     def _try_latch(self, state: State) -> None:
         # A camera's range is the least certain part of its estimate, so aim beyond the face.
         is_seen = self._view.is_seen
-        gap_m = self._view.offset.gap_m + _DEEPER_M * self._misses + _BEYOND_M * is_seen
+        deeper = min(self._misses, 1) if is_seen else self._misses  # a longer push would set a free target spinning
+        gap_m = self._view.offset.gap_m + _DEEPER_M * deeper + _BEYOND_M * is_seen
         near_m = NEAR_M + (NEAR_M + _BEYOND_M) * is_seen
         self._near_s = self._near_s + state.dt_s if gap_m < near_m else 0.0
         if gap_m < _TOUCHING_M or self._near_s > near_m / creep_m_s(self._settings):

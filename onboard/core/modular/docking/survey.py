@@ -20,7 +20,8 @@ _LEAST_ERROR = 0.04
 # Before it is measured: the odds that distances read too short, or too long. Then the factor is wrong by about this
 # much, with this spread.
 _SHORT_ODDS, _LONG_ODDS, _WRONG_BY, _WRONG_SPREAD = 0.3, 0.03, 0.3, 0.12
-_CLEAR_ODDS, _MOST_SURVEYS = 6.0, 3
+_CLEAR_ODDS = 6.0
+_LEAST_SURVEYS, _MOST_SURVEYS = 2, 3  # before the factor is changed, since one survey can be far out
 
 
 class Size(NamedTuple):
@@ -65,16 +66,19 @@ def settle_size(sizes: list[Size], expected: float, by_thrust: Size | None = Non
     """The factor to use, or None if another survey is needed.
 
     The expected factor is either correct or far wrong, so a small difference from it is most likely noise.
+    Measurements that disagree count for less (the Birge ratio).
     """
     every = [*sizes, by_thrust] if by_thrust else sizes
     weight = sum(size.error**-2 for size in every)
-    change, error = sum(size.factor / size.error**2 for size in every) / weight - expected, 1 / math.sqrt(weight)
+    mean = sum(size.factor / size.error**2 for size in every) / weight
+    scatter = sum(((size.factor - mean) / size.error) ** 2 for size in every) / max(len(every) - 1, 1)
+    change, error = mean - expected, math.sqrt(max(scatter, 1.0) / weight)
     spread = math.hypot(error, _WRONG_SPREAD)
     wrong = math.copysign(_WRONG_BY, change)
     evidence = min(((change / error) ** 2 - ((change - wrong) / spread) ** 2) / 2, 30.0)
     odds = (
         (_SHORT_ODDS if change + expected > 1 or expected > 1.1 else _LONG_ODDS) * error / spread * math.exp(evidence)
     )
-    if 1 / _CLEAR_ODDS < odds < _CLEAR_ODDS and len(sizes) < _MOST_SURVEYS:
+    if odds > 1 / _CLEAR_ODDS and len(sizes) < (_MOST_SURVEYS if odds < _CLEAR_ODDS else _LEAST_SURVEYS):
         return None
     return expected + (wrong + (change - wrong) * (_WRONG_SPREAD / spread) ** 2) * (odds > 1)

@@ -84,11 +84,20 @@ def test_a_new_pull_towards_a_lost_target_does_not_carry_it_into_the_hull():
     assert trial.scene.is_docked and trial.core.latches.mates, trial.events
 
 
-@pytest.mark.parametrize(("by_thrust", "factor"), [(0.96, 1.0), (1.3, 1.25)])
-def test_the_thrust_settles_a_scale_that_the_accelerometer_leaves_in_doubt(by_thrust, factor):
-    sizes = [Size(1.18, 0.09)]
-    assert settle_size(sizes, 1.0) is None
-    assert settle_size(sizes, 1.0, Size(by_thrust, 0.08)) == pytest.approx(factor, abs=0.02)
+@pytest.mark.parametrize(
+    ("by_accelerometer", "by_thrust", "factor"),
+    [
+        ([1.18], None, None),
+        ([1.18], 0.94, 1.0),
+        ([1.55], None, None),
+        ([1.55], 1.12, None),
+        ([1.55, 0.93, 1.0], 1.05, 1.0),
+        ([1.3, 1.4], 1.3, 1.33),
+    ],
+)
+def test_the_scale_is_changed_only_when_measurements_agree(by_accelerometer, by_thrust, factor):
+    sizes = [Size(measured, 0.1) for measured in by_accelerometer]
+    assert settle_size(sizes, 1.0, by_thrust and Size(by_thrust, 0.1)) == pytest.approx(factor, abs=0.02)
 
 
 def test_a_probe_that_a_disturbance_has_cancelled_counts_for_little():
