@@ -18,6 +18,7 @@ from onboard.core.safety.depth_zero import LARGEST_ERROR_M, DepthZero
 from onboard.core.safety.drift_check import DriftCheck, Evidence
 from onboard.core.safety.dvl_check import DvlCheck
 from onboard.core.safety.heave_probe import HeaveProbe
+from onboard.core.safety.review_means import REVIEW_S, Averager
 from onboard.core.safety.sensor_check import SensorCheck
 from onboard.core.safety.stillness import Stillness
 from onboard.core.safety.thrust_check import Phase, ThrustCheck
@@ -30,15 +31,14 @@ from onboard.types.setpoint import SURFACE_BAND_M
 from onboard.types.state import State
 from onboard.types.vehicle import Vehicle
 
-REVIEW_S = 0.1
 _LEVER_M = 0.3  # a sensor may be this far from the IMU, so a turn moves them differently
-_NOISE_S = 0.3  # turns the noise of a mean acceleration into that of a recent change in speed
+_NOISE_S = 0.34  # turns the noise of a mean acceleration into that of a recent change in speed
 _SLACK_S = 2.0
 _TURN_PROBE = (2.5, 4.0)  # rad/s², limited to this many newtons for each thruster
 _QUIET_M_S = 0.008  # of the noise that vibration adds to a review's change in speed
 _RUNNING_A = 3.0  # more than the electronics draw
 _STILL_M, _STILL_RAD_S = 0.05, 0.03
-_SIGMA_PER_STEP = 0.886  # of white noise, from the mean size of its successive differences
+_LEAST_SHAKING_M_S2 = 0.1
 # A vehicle counts as heavy above this weight in water, taken as an acceleration within these bounds.
 _HEAVY_N, _HEAVY_M_S2 = 1.2, (0.02, 0.08)
 
@@ -58,11 +58,10 @@ class MotionMonitor:
         self._scales: Array = np.ones(6)
         self._inverse: Array = np.zeros((0, 6))
         self._probe_n: Array | None = None
-        self._thrust_n: Array = np.zeros(0)
         self._asked_n: Array = np.zeros(0)  # by the controller, without a probe
-        self._accel = self._rate = self._last_rate = self._last_turning = ZERO
-        self._ticks, self._span_s, self._slack_m_s = 0, 0.0, 0.0
-        self._shaking_m_s2 = self._last_m_s2 = self._shaking_rad_s = self._last_rad_s = 0.0
+        self._last_rate = self._last_turning = ZERO
+        self._averager, self._slack_m_s = Averager(), 0.0
+        self._quiet_m_s2 = _LEAST_SHAKING_M_S2  # the shaking without thrust
         self.begin_dive()
 
     def begin_dive(self) -> None:
@@ -115,26 +114,11 @@ class MotionMonitor:
         """Call it every tick, with the state that lacks the rejected sensors. Returns whether a review is due."""
         if state.has_depth:
             self.depth_m = self.depth.position_m - self._zero.error_m
-        (x, y, z), (p, q, r), dt_s = state.accel_m_s2, state.rate_rad_s, state.dt_s
-        if self._ticks and len(acting_n) == len(self._thrust_n):
-            self._thrust_n = self._thrust_n + acting_n
-            self._shaking_m_s2 += abs(z - self._last_m_s2)
-            self._shaking_rad_s += abs(q - self._last_rad_s)
-            (sx, sy, sz), (sp, sq, sr) = self._accel, self._rate
-            self._accel, self._rate = (sx + x, sy + y, sz + z), (sp + p, sq + q, sr + r)
-        else:
-            self._thrust_n, self._accel, self._rate = acting_n, (x, y, z), (p, q, r)
-            self._ticks, self._span_s = 0, 0.0
-            self._shaking_m_s2, self._shaking_rad_s = abs(z - self._last_m_s2), abs(q - self._last_rad_s)
-        self._last_m_s2, self._last_rad_s = z, q
-        self._ticks += 1
-        self._span_s += dt_s
-        return self._span_s > REVIEW_S - 0.5 * dt_s
+        return self._averager.add(state, acting_n)
 
     def review(self, state: State, plant: Plant | None, battery: BatteryReading | None) -> None:
         """`plant` is None if the thrust on the vehicle is unknown."""
-        dt_s, share, self._ticks = self._span_s, 1 / self._ticks, 0
-        forces_n, rate = self._thrust_n * share, rot.scale(self._rate, share)
+        dt_s, forces_n, accel, rate, shaking_m_s2, noise_m_s2, noise_rad_s = self._averager.take()
         model = plant.model if plant else None
         self.use(model)
         self.shallowest_m = min(self.shallowest_m, self.depth_m)
@@ -144,8 +128,8 @@ class MotionMonitor:
         modelled = model.matrix.dot(forces_n) if model else np.zeros(6)
         surge, sway, heave, roll, pitch, yaw = modelled.tolist()
         pushed = rot.rotate(state.attitude, (surge, sway, heave))
-        felt = rot.rotate(state.attitude, rot.scale(self._accel, share))
-        slack_m_s = _LEVER_M * rot.norm(rate) + _NOISE_S * self._shaking_m_s2 * share**1.5
+        felt = rot.rotate(state.attitude, accel)
+        slack_m_s = _LEVER_M * rot.norm(rate) + _NOISE_S * noise_m_s2
         self._slack_m_s = max(slack_m_s, self._slack_m_s * (1 - dt_s / _SLACK_S))
         for axis, check in (*enumerate((self.north, self.east, self.depth)), *enumerate(self.dvl.positions)):
             if check.was_read:
@@ -158,11 +142,12 @@ class MotionMonitor:
         thrust_n = (modelled / self._scales).tolist()
         if forces_n.any():
             self._weight.note_thrust()
+        else:
+            self._quiet_m_s2 += (max(shaking_m_s2, _LEAST_SHAKING_M_S2) - self._quiet_m_s2) * 0.3
         self.lift_m_s2 += (-pushed[2] - self.lift_m_s2) * dt_s
-        self.stillness.review(rate, _SIGMA_PER_STEP * self._shaking_rad_s * share**1.5)
+        self.stillness.review(rate, noise_rad_s)
         if is_known and state.has_attitude and state.has_depth:
-            noise_m_s = _SIGMA_PER_STEP * self._shaking_m_s2 * share**1.5 * dt_s
-            self._review_depth(state, pushed, felt[2], noise_m_s, math.hypot(*thrust_n), dt_s)
+            self._review_depth(state, pushed, felt[2], noise_m_s2 * dt_s, math.hypot(*thrust_n), dt_s)
         else:
             self.drift.forget()
         self._probe_n = None
@@ -171,8 +156,10 @@ class MotionMonitor:
             turning = rot.scale(rot.add((roll, pitch, yaw), self._last_turning), 0.5)
             turned = rot.scale(rot.subtract(rate, self._last_rate), 1 / dt_s)
             self.thrust.may_be_dry = self.has_never_moved
-            draws_current = _draws_current(plant, forces_n, battery)
-            self.thrust.review(thrust_n, turning, turned, self.stillness.is_still, draws_current, dt_s)
+            # Propellers that draw air move the vehicle as little as stopped ones do, but they shake it.
+            is_splashing = state.has_depth and self.depth_m < LARGEST_ERROR_M and shaking_m_s2 > 3 * self._quiet_m_s2
+            is_running = is_splashing or _draws_current(plant, forces_n, battery)
+            self.thrust.review(thrust_n, turning, turned, self.stillness.is_still, is_running, dt_s)
             self._probe_n = self._probe(state)
             self.trim.learn(modelled, state.down, rate, dt_s)
         else:

@@ -2,7 +2,7 @@
 
 Thrust that grows with no effect on the gyro is suspect. A steady load looks much the same, so a small oscillating
 torque tests it. If the gyro misses that too, every thruster gets neutral for a time. That does no harm to a vehicle
-that is merely held, and is left out if the battery's current shows that the thrusters run.
+that is merely held, and is left out if the current or the vibration shows that the thrusters run.
 """
 
 import math
@@ -50,7 +50,7 @@ class ThrustCheck:
         self._history.clear()
 
     def review(
-        self, thrust_n: list[float], modelled: Vec3, measured: Vec3, is_still: bool, draws_current: bool, dt_s: float
+        self, thrust_n: list[float], modelled: Vec3, measured: Vec3, is_still: bool, seems_to_run: bool, dt_s: float
     ) -> None:
         """`thrust_n` is the net thrust on six axes, in newtons of one thruster. The next two are in rad/s²."""
         self._history.append((modelled, measured))
@@ -62,7 +62,7 @@ class ThrustCheck:
         is_telling = xx > _LEAST_RAD_S2**2
         responds = is_telling and xy > max(_LEAST_GAIN * xx, _LEAST_CORRELATION * math.sqrt(xx * yy))
         is_silent = is_telling and (yy < _NO_RESPONSE**2 * xx or is_still)
-        is_running = draws_current and not self.may_be_dry
+        is_running = seems_to_run and not self.may_be_dry
         self._in_phase_s += dt_s
         if self.phase is Phase.NEUTRAL:
             if self._in_phase_s > (_FIRST_NEUTRAL_S if self.failures == 1 else max(self._arming_s, _FIRST_NEUTRAL_S)):
