@@ -57,7 +57,9 @@ def main() -> None:
             ratios = (times_s / alone_s).ravel()
             figures = (spread(times_s.ravel(), "{:.2f} s", np.mean), spread(ratios, "{:.2f}", np.mean))
             within = f"{np.sum(ratios <= TARGET_RATIO)} of {ratios.size}"
-            rows.append([*case, *figures, within, spread(depths_m.ravel(), "{:.3f} m", np.mean), raised[:, 1].sum()])
+            rows.append(
+                [*case, *figures, within, spread(depths_m.ravel(), "{:.3f} m", np.mean), int(raised[:, 1].sum())]
+            )
         print_table([water, "Link", "Settles", "Ratio", f"Within {TARGET_RATIO}", "Depth error", "Alarms"], *rows)
 
 

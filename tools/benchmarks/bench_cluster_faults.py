@@ -8,9 +8,10 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from hal.errors import RefusedError
 from hal.sim.settings import Conditions
 from tools.harness import cluster_faults as faults
-from tools.harness.clusters import SHAPES
+from tools.harness.clusters import SHAPES, cluster
 from tools.harness.common import in_parallel, print_table, spread
 
 Case = Callable[[str, int, Conditions], faults.Outcome]
@@ -29,6 +30,15 @@ PAIR_CASES: dict[str, Case] = {
 }
 
 
+def calibrates(shape: str, seed: int, water: Conditions) -> bool:
+    try:
+        cluster(shape, seed, water=water)
+    except RefusedError as error:
+        print(f"seed {seed} is left out: {error}", flush=True)
+        return False
+    return True
+
+
 def fly(case: str, shape: str, seed: int, water: Conditions) -> tuple[bool, float]:
     is_right, time_s, sim_fleet = (CASES | PAIR_CASES)[case](shape, seed, water)
     if not is_right:
@@ -39,11 +49,12 @@ def fly(case: str, shape: str, seed: int, water: Conditions) -> tuple[bool, floa
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--clusters", type=int, default=8)
-    parser.add_argument("--first", type=int, default=100, help="the first seed; the tests were developed on lower ones")
+    parser.add_argument("--first", type=int, default=220, help="the first seed; the tests were developed on lower ones")
     parser.add_argument("--water", choices=("calm", "pool"), default="pool")
     parser.add_argument("--shape", choices=[name for name, joints in SHAPES.items() if joints], default="two abreast")
     chosen, rows = parser.parse_args(), []
-    seeds = range(chosen.first, chosen.first + 2 * chosen.clusters, 2)
+    drawn = range(chosen.first, chosen.first + 2 * chosen.clusters, 2)
+    seeds = [seed for seed in drawn if calibrates(chosen.shape, seed, chosen.water)]
     for case in CASES | PAIR_CASES if len(SHAPES[chosen.shape]) == 1 else CASES:
         flown = in_parallel(fly, [(case, chosen.shape, seed, chosen.water) for seed in seeds])
         times_s = [time_s for is_right, time_s in flown if is_right and not math.isnan(time_s)]

@@ -16,14 +16,16 @@ from onboard.core.control.flight_controller import FlightController
 from onboard.core.modular.docking.inertia_probe import InertiaProbe
 from onboard.core.modular.docking.payload_model import InertiaEstimate
 from onboard.types.axes import block_scales
+from onboard.types.model import Model
 from onboard.types.state import State
+from onboard.types.vibration import QUIET_M_S2
 
 _BLOCK_S = 0.05
 _QUICK_S, _SLOW_S, _MEMORY_S = 0.1, 1.0, 0.5  # the band that is compared, and for how long
 _DOUBT_N, _SURE_N = 0.4, 1.5  # the least RMS torque that tells, in newtons of one thruster
 _HEAVIER, _LIGHTER = 0.4, 2.0  # the measured response over the modelled one
 _CORRELATION = 0.8
-_PROBE_N = 4.0
+_PROBE_N, _SHAKEN_PROBE_N = 4.0, 9.0  # on a vehicle that vibrates, a captured body hides the weaker one
 _PATIENCE_S = 3.0  # before probing for a capture: a robot that docks to this one must first prove its own latch
 _REST_S, _LONGEST_REST_S = 3.0, 30.0  # after a probe; it doubles each time
 
@@ -81,16 +83,19 @@ class InertiaMonitor:
                     self._doubted_s = (state.time_s, state.time_s)
                 self._doubted_s = (self._doubted_s[0], state.time_s)
                 if yy > xx or state.time_s - self._doubted_s[0] > _PATIENCE_S:
-                    self.doubt(rot.vec3(np.eye(3)[axis]), state, matrix)
+                    self.doubt(rot.vec3(np.eye(3)[axis]), state, flight.model)
 
-    def doubt(self, axis: Vec3, state: State, matrix: Array, suspected: Change | None = None) -> None:
+    def doubt(self, axis: Vec3, state: State, model: Model, suspected: Change | None = None) -> None:
         """Begins to probe about this axis, unless it is too soon. Other evidence of a change stands for one probe."""
         self.suspected = suspected or self.suspected
         if self._probe or (state.time_s < self._rest_until_s and not suspected):
             return
-        scales = block_scales(matrix)
+        matrix, scales = model.matrix, block_scales(model.matrix)
+        is_shaken = model.quality is not None and (model.quality.vibration_m_s2 or 0.0) > QUIET_M_S2
         direction_n = np.linalg.pinv(matrix / scales[:, None], 0.05) @ (*ZERO, *axis)
-        self._direction_n = direction_n * _PROBE_N / (np.abs(direction_n).max() + 1e-9)
+        self._direction_n = (
+            direction_n * (_SHAKEN_PROBE_N if is_shaken else _PROBE_N) / (np.abs(direction_n).max() + 1e-9)
+        )
         self._probe, self.suspected = InertiaProbe(axis, state), suspected
 
     def _probing(self, probe: InertiaProbe, state: State, flight: FlightController) -> Change | None:

@@ -16,6 +16,7 @@ _TRUSTED_S = 20.0  # after a probe has found the payload
 _FREE_RATIO = 0.6
 _LOOK_EVERY_S, _LOOKS = 0.5, 2  # for signs that need no thrust; this many in a row are believed
 _WARNED_S = 30.0  # without a sign, before another warning
+_TURN_S = 2.2 * PROBE_DURATION_S
 _TOUCHING_M = 0.08
 _TURNS_WITH, _TURNS_CLEARLY_WITH = 0.65, 0.95  # correlations: during a probe, and without one
 
@@ -40,13 +41,7 @@ class MateWatch:
         """Looks for a capture where a probe cannot: while disarmed, and afloat. Call it every tick."""
         supervisor, state = self._supervisor, self._supervisor.state
         if supervisor.arming is Arming.WAITING:  # it may have been caught while disarmed
-            # Two joined robots that probe together would each take the other's push for its own.
-            heard = self._member.neighbours.heard if self._member else {}
-            is_second = any(
-                self._member and robot < self._member.gossip.robot and heard[robot].armed for robot in heard
-            )
-            self._is_probe_due, self._interrupted = True, None
-            self._own_turn_s = state.time_s + 2.2 * PROBE_DURATION_S * is_second
+            self._is_probe_due, self._interrupted, self._own_turn_s = True, None, state.time_s + self._wait_s()
         if state.time_s < self._look_s:
             return
         self._look_s, is_disarmed = state.time_s + _LOOK_EVERY_S, supervisor.arming is Arming.DISARMED
@@ -57,6 +52,12 @@ class MateWatch:
                 mend = "part them, or arm under water, which tests the joint"
                 self._context.event_queue.emit("warning", f"{sign}, so a magnet may have caught: {mend}")
             self._warned_until_s = state.time_s + _WARNED_S
+
+    def _wait_s(self) -> float:
+        """Before the first probe. The lowest number goes first, since two joined robots would spoil each other's."""
+        member = self._member
+        heard = member.neighbours.heard.items() if member else ()
+        return _TURN_S * any(member and robot < member.gossip.robot and other.armed for robot, other in heard)
 
     def _sign_of_capture(self, is_disarmed: bool) -> str | None:
         """While armed only turning counts, because a vehicle that lies on deck must not be probed."""
@@ -79,6 +80,8 @@ class MateWatch:
     def update(self, forces_n: Array, is_flying_a_plan: bool) -> Array:
         """Returns the forces with any probe added."""
         supervisor, state, flight = self._supervisor, self._supervisor.state, self._supervisor.flight
+        if state.time_s < min(self._own_turn_s, self._warned_until_s):  # so that the two do not fight meanwhile
+            return 0 * forces_n
         is_probing = self._monitor and self._monitor.probe_n is not None
         is_blind = is_afloat(state) and self._signs < _LOOKS and not is_probing
         if not (flight and state.has_attitude) or flight.is_idle or flight.is_landed or is_blind:
@@ -121,7 +124,7 @@ class MateWatch:
     def _doubt(self, connector: str, suspected: Change | None = None) -> None:
         flight, face_m = self._supervisor.flight, self._context.arms[connector].tip.position_m
         assert flight and self._monitor
-        self._monitor.doubt(probe_axis(flight.model, face_m), self._supervisor.state, flight.model.matrix, suspected)
+        self._monitor.doubt(probe_axis(flight.model, face_m), self._supervisor.state, flight.model, suspected)
 
     def _check_payload(self, monitor: InertiaMonitor, flight: FlightController) -> None:
         """The gains for a payload would cancel a probe on the bare vehicle, so its own model flies meanwhile."""
@@ -129,7 +132,7 @@ class MateWatch:
         if not (context.payload and context.doubts_payload):
             context.doubts_payload = monitor.is_lively and state.time_s > self._trusted_until_s
         elif not monitor.has_probed:
-            monitor.doubt(context.payload[1].axis, state, flight.model.matrix)
+            monitor.doubt(context.payload[1].axis, state, flight.model)
         else:
             context.doubts_payload, self._trusted_until_s = False, state.time_s + _TRUSTED_S
             if monitor.estimate.response_ratio > _FREE_RATIO and context.payload[0] in context.latches.mates:

@@ -98,6 +98,8 @@ class Member:
     def broken_joints(self, is_proved: bool) -> list[str]:
         """The connectors that have most likely lost their mates, given that the cluster seems lighter."""
         gossip, now_s, mates = self.gossip, self._event_queue.time_s, self._latches.mates
+        # Where thrusters have stopped, the thrust test's forces do not cancel, and can make the cluster seem lighter.
+        is_proved &= not (self._dead.test and self._dead.test.is_busy)
         if is_proved and len(gossip.topology.joints) == 1:
             return list(mates)
         gone = [

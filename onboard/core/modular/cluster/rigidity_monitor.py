@@ -12,6 +12,7 @@ _TILT_RAD = math.radians(20)
 _RATE_RAD_S = 0.4
 _DEPTH_M = 0.5  # of change during a flight; before it, the two zeros may differ by LARGEST_ERROR_M
 _POSITION_M, _HEADING_RAD = 0.3, 0.25
+_DOUBT_S = 0.15  # in a fast turn, a heartbeat that is newer than our own differs for a moment
 _TIMEOUT_S = 1.0
 _FLYING_TIMEOUT_S = 2.5  # leaves the leader time to find that a joint has broken, so that both sides carry on
 _BEATS_KEPT = 12  # a peer's heartbeat has an unknown delay, so it may match any of this many of ours
@@ -19,17 +20,13 @@ _BEATS_KEPT = 12  # a peer's heartbeat has an unknown delay, so it may match any
 
 class RigidityMonitor:
     def __init__(self) -> None:
+        self.doubtful: list[int] = []  # the robots that are inconsistent now
         self._own: deque[Heartbeat] = deque(maxlen=_BEATS_KEPT)
         self._since_s: dict[int, float] = {}
         self._zeros_m: dict[tuple[int, bool], float] = {}  # by robot and whether it is armed, since arming moves a zero
 
     def remember(self, own: Heartbeat) -> None:
         self._own.append(own)
-
-    @property
-    def doubtful(self) -> list[int]:
-        """The robots that are inconsistent now."""
-        return list(self._since_s)
 
     def loose_robot(
         self, others: dict[int, tuple[Heartbeat, Pose]], now_s: float, is_flying: bool
@@ -48,6 +45,7 @@ class RigidityMonitor:
             if all(_mismatch(own, status, pose, zero_m) for own in reversed(self._own)):
                 odd[robot] = _mismatch(latest, status, pose, zero_m) or ""
         self._since_s = {robot: self._since_s.get(robot, now_s) for robot in odd}
+        self.doubtful = [robot for robot, since_s in self._since_s.items() if now_s - since_s > _DOUBT_S]
         timeout_s = _FLYING_TIMEOUT_S if is_flying else _TIMEOUT_S
         return next(((robot, what) for robot, what in odd.items() if now_s - self._since_s[robot] > timeout_s), None)
 

@@ -23,6 +23,7 @@ _MOST_LOSS = 2.0  # more than this has another cause
 # Log odds of a failure: they start a probe, pick a thruster to probe alone, and decide.
 _DOUBT, _SUSPECT, _PROOF = 1.0, 0.5, 7.0
 _ALONE = 3.0  # added for the thruster that is probed alone: it was suspected already, and must fail twice
+_OWNER_SHARE = 0.75  # of that thruster's log odds; with as much, its whole robot is restarted
 _DOUBT_RISE, _DOUBT_DECAY = 3.0, 0.99  # after a probe that finds nothing, and then with each block
 _NEW_LOAD_N = 4.0  # a change in the unexplained torque that starts a probe, in newtons of one thruster
 _MOST_SUSPECTS = 3
@@ -137,7 +138,11 @@ class ThrustTest:
         log_odds[alone] += _ALONE
         best = int(log_odds.argmax())
         if log_odds[best] > _PROOF and (not is_single[best] or [best] == alone):
-            return self._fail(best)
+            # A robot whose ESCs have all stopped also fails each thruster's probe, and must not restart one by one.
+            owner = (self._kinds == _ROBOT) & (self._groups @ self._groups[best] > 0)
+            owner[self._restarted] = False
+            is_likely = owner & (log_odds > _OWNER_SHARE * (log_odds[best] - _ALONE))
+            return self._fail(int(is_likely.argmax()) if is_single[best] and is_likely.any() else best)
         is_promising = [best] == alone and log_odds[best] > _ALONE + _SUSPECT
         if self._blocks < WINDOW * (1 + is_promising) and log_odds[best] <= _PROOF:
             return None

@@ -3,9 +3,11 @@
 import pytest
 
 from hal import rotations as rot
+from hal.poses import Pose
 from hal.sim.faults import Clamp, EscReboot, PressureSpike
 from onboard import commands as cmd
 from onboard.core.modular.cluster.heartbeat import Heartbeat, read_heartbeat
+from onboard.core.modular.cluster.rigidity_monitor import RigidityMonitor
 from tests.onboard.core.modular.cluster.docked import abreast, armed, flying, roll_deg
 from tools.harness import cluster_faults as faults
 from tools.harness import clusters
@@ -75,6 +77,16 @@ def test_depth_zeros_may_differ_but_must_not_drift_apart():
     sim_fleet.multibody.bodies["2"].inject(PressureSpike(-0.7, start_s=sim_fleet.multibody.time_s, ramp_s=2))
     sim_fleet.run(6)
     assert "its depth differs" in sim_fleet.said("1", "failsafe")[0].message
+
+
+def test_one_heartbeat_that_runs_ahead_in_a_fast_turn_casts_no_doubt_on_the_joint():
+    monitor, ahead = RigidityMonitor(), {2: (Heartbeat(has_attitude=True, rate_rad_s=(0.0, 0.0, 0.5)), Pose())}
+    monitor.remember(Heartbeat(has_attitude=True))
+    doubts = []
+    for time_s in (0.0, 0.05, 0.3):
+        monitor.loose_robot(ahead, time_s, is_flying=True)
+        doubts.append(monitor.doubtful)
+    assert doubts == [[], [], [2]]
 
 
 @pytest.mark.parametrize("lacks_compass", [True, False])
