@@ -49,7 +49,7 @@ class Flight(NamedTuple):
 
 @cache
 def models() -> dict:
-    """Every scenario has the same kind of robot. Each differs from the calibrated one in trim, noise and biases."""
+    """Of the presets' kind of robot. Each robot differs from the calibrated one in trim, noise and biases."""
     return calibrate_kinds(load_scenario("t-to-line"))
 
 
@@ -115,8 +115,9 @@ def fly(flight: Flight) -> list[object]:
         planned = checked_plan(scenario, flight.cost, "whole")
     except RefusedError:
         return [*job, "", "", "refused"]
+    known = models() if not truth and {robot.kind for robot in scenario.robots} == models().keys() else None
     rehearsal = PlanSimulation(
-        scenario, planned, calibrate_kinds(truth) if truth else models(), 1, lambda message: None, truth
+        scenario, planned, known or calibrate_kinds(truth or scenario), 1, lambda message: None, truth
     )
     rehearsal.run()
     flown_j = sum(rehearsal.energy_j.values())
@@ -141,7 +142,7 @@ def main() -> None:
     parser.add_argument("--baseline", action="store_true", help="also fly the baseline of each random scenario")
     parser.add_argument("--misfiled", action="store_true", help="the random scenarios' true masses and drags differ")
     parser.add_argument("--sizes", type=int, default=3, help="how many fleet sizes, from three robots up")
-    parser.add_argument("--scenario", action="append", default=[], help="also fly this preset or file of BlueROVs")
+    parser.add_argument("--scenario", action="append", default=[], help="also fly this preset or scenario file")
     parser.add_argument("--no-presets", action="store_true", help="nor the scenarios in which a robot must wait aside")
     chosen = parser.parse_args()
     jobs = [Flight(name) for name in chosen.scenario]
