@@ -67,7 +67,8 @@ class Geometry:
     def passes(self, body: Body, slide: tuple[Pose, Vec3], other: Body, theirs: tuple[Pose, Vec3]) -> bool:
         """Whether two slides keep their hulls and magnets apart at any timing."""
         if (key := (body.kind, slide, other.kind, theirs)) not in self._passing:
-            is_apart = gaps_m(_sweep(body, *slide), stacked([_sweep(other, *theirs)]))[0] >= SLIDE_GAP_M
+            # The gap is added to each face of one hull, as for a slide past a body at rest, so it holds at corners too.
+            is_apart = gaps_m(_sweep(body, *slide, SLIDE_GAP_M), stacked([_sweep(other, *theirs)]))[0] >= 0
             self._passing[key] = is_apart and not could_catch(*_magnets(body, *slide), *_magnets(other, *theirs))
         return self._passing[key]
 
@@ -90,5 +91,5 @@ def _magnets(body: Body, pose: Pose, end_m: Vec3) -> tuple[Faces, Array]:
     return faces_at(body, pose), np.subtract(end_m, pose.position_m)
 
 
-def _sweep(body: Body, pose: Pose, end_m: Vec3) -> Hull:
-    return hull_at(body.size_m, pose).swept(rot.subtract(end_m, pose.position_m))
+def _sweep(body: Body, pose: Pose, end_m: Vec3, gap_m: float = 0.0) -> Hull:
+    return hull_at(rot.add(body.size_m, (2 * gap_m,) * 3), pose).swept(rot.subtract(end_m, pose.position_m))

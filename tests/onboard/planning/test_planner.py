@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from hal.errors import RefusedError
-from onboard.planning.planner import plan
+from onboard.planning.planner import plan, plan_with
+from onboard.planning.problem import Options
 from tests.onboard.planning.scenes import cell, crossing, line_to_block, planned, read, sound_plan, tables
 from tools.benchmarks.bench_planner import exhaustive
 from tools.harness.random_scenarios import random_scenario
@@ -104,7 +105,7 @@ def test_a_robot_at_the_surface_dives_before_it_turns():
 @pytest.mark.parametrize(("seed", "robots"), [(4, 3), pytest.param(5, 4, marks=LONG), pytest.param(1, 5, marks=LONG)])
 def test_it_is_within_2_percent_of_an_exhaustive_search(seed, robots):
     scenario = random_scenario(seed, robots)
-    assert sound_plan(scenario).energy_j < 1.02 * exhaustive(scenario).energy_j
+    assert plan_with(scenario, Options(starts_early=False)).energy_j < 1.02 * exhaustive(scenario).energy_j
 
 
 @pytest.mark.parametrize("seeds", [(28, 32), pytest.param(range(12), marks=LONG)], ids=["small jobs", "the first 12"])

@@ -7,9 +7,12 @@ from scipy.optimize import linear_sum_assignment, linprog
 
 from hal import rotations as rot
 from hal.poses import Pose
+from onboard.files.scenario_file import load_scenario
 from onboard.planning.assignment import assign
 from onboard.planning.edge_cost import EdgeCost
+from onboard.planning.geometry import Geometry
 from onboard.planning.hulls import gaps_m, hull_at, stacked
+from onboard.planning.layout import Layout
 from onboard.planning.scenario import Box
 from onboard.planning.space import ConnectedRegions, Space, walls_for
 from onboard.planning.theta import End, Limits, theta_star
@@ -76,3 +79,11 @@ def test_hulls_overlap_just_when_a_linear_program_finds_a_point_in_both():
         assert (gaps_m(first, stacked([second]))[0] < 0) == shared
         overlaps += shared
     assert 10 < overlaps < 50
+
+
+def test_two_slides_keep_the_gap_between_their_faces_where_an_oblique_one_passes_a_corner():
+    scenario = load_scenario("t-to-line")
+    geometry, body = Geometry(Layout(scenario)), scenario.robots[0]
+    oblique = Pose((0.0, -0.476, 2.0), rot.from_euler(0.0, 0.0, math.pi / 2)), (0.0, -0.715, 2.655)
+    for east_m, passes in ((-1.029, False), (-1.05, True)):  # the first keeps 4 cm only across the corner
+        assert geometry.passes(body, oblique, body, (Pose((0.4, east_m, 2.0)), (0.4, -1.338, 2.0))) == passes
