@@ -20,7 +20,7 @@ _LEAST_ERROR = 0.04
 # Before it is measured: the odds that distances read too short, or too long. Then the factor is wrong by about this
 # much, with this spread.
 _SHORT_ODDS, _LONG_ODDS, _WRONG_BY, _WRONG_SPREAD = 0.3, 0.03, 0.3, 0.12
-_CLEAR_ODDS = 6.0
+_CLEAR_ODDS, _OUTVOTED_SIGMAS = 6.0, 3.0
 _LEAST_SURVEYS, _MOST_SURVEYS = 2, 3  # before the factor is changed, since one survey can be far out
 
 
@@ -66,13 +66,13 @@ def settle_size(sizes: list[Size], expected: float, by_thrust: Size | None = Non
     """The factor to use, or None if another survey is needed.
 
     The expected factor is either correct or far wrong, so a small difference from it is most likely noise.
-    Measurements that disagree count for less (the Birge ratio).
     """
-    every = [*sizes, by_thrust] if by_thrust else sizes
-    weight = sum(size.error**-2 for size in every)
-    mean = sum(size.factor / size.error**2 for size in every) / weight
-    scatter = sum(((size.factor - mean) / size.error) ** 2 for size in every) / max(len(every) - 1, 1)
-    change, error = mean - expected, math.sqrt(max(scatter, 1.0) / weight)
+    mean = _mean(sizes)
+    if by_thrust:
+        sigmas = abs(by_thrust.factor - mean.factor) / math.hypot(by_thrust.error, mean.error)
+        if len(sizes) < _LEAST_SURVEYS or sigmas < _OUTVOTED_SIGMAS:  # a poor model must not outvote the surveys
+            mean = _mean([*sizes, by_thrust])
+    change, error = mean.factor - expected, mean.error
     spread = math.hypot(error, _WRONG_SPREAD)
     wrong = math.copysign(_WRONG_BY, change)
     evidence = min(((change / error) ** 2 - ((change - wrong) / spread) ** 2) / 2, 30.0)
@@ -82,3 +82,11 @@ def settle_size(sizes: list[Size], expected: float, by_thrust: Size | None = Non
     if odds > 1 / _CLEAR_ODDS and len(sizes) < (_MOST_SURVEYS if odds < _CLEAR_ODDS else _LEAST_SURVEYS):
         return None
     return expected + (wrong + (change - wrong) * (_WRONG_SPREAD / spread) ** 2) * (odds > 1)
+
+
+def _mean(sizes: list[Size]) -> Size:
+    """The weighted mean. Its error grows if the measurements disagree (the Birge ratio)."""
+    weight = sum(size.error**-2 for size in sizes)
+    factor = sum(size.factor / size.error**2 for size in sizes) / weight
+    scatter = sum(((size.factor - factor) / size.error) ** 2 for size in sizes) / max(len(sizes) - 1, 1)
+    return Size(factor, math.sqrt(max(scatter, 1.0) / weight))

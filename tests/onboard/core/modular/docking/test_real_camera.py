@@ -93,6 +93,7 @@ def test_a_new_pull_towards_a_lost_target_does_not_carry_it_into_the_hull():
         ([1.55], 1.12, None),
         ([1.55, 0.93, 1.0], 1.05, 1.0),
         ([1.3, 1.4], 1.3, 1.33),
+        ([1.43, 1.39, 1.33], 0.86, 1.37),
     ],
 )
 def test_the_scale_is_changed_only_when_measurements_agree(by_accelerometer, by_thrust, factor):
