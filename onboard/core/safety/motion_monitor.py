@@ -195,6 +195,8 @@ class MotionMonitor:
             self._weight.learn(depth, pushed[2], float(self._scales[0]) * thrust_n, dt_s)
         is_deep = self.depth_m > LARGEST_ERROR_M + SURFACE_BAND_M
         seen = Evidence(pushed, felt_m_s2, noise_m_s, depth.resolution_m, state.down, is_still, is_deep)
+        if self.thrust.is_stuck:  # the end of a grip is a new load too
+            self.drift.forget()
         self.drift.review(seen, state.time_s, dt_s)
         # Where the accelerometer is quiet, it decides instead: a vehicle on a gimbal turns, but cannot move.
         is_turning = not is_still and noise_m_s > _QUIET_M_S
