@@ -69,8 +69,7 @@ class Finding(NamedTuple):
 
 
 class ThrusterMonitor:
-    def __init__(self, model: Model, state: State, trigger_n: float = _TRIGGER_N) -> None:
-        self._trigger_n = trigger_n
+    def __init__(self, model: Model, state: State) -> None:
         matrix, count = model.matrix, len(model.channels)
         self.probe_n: Array | None = None
         self._dynamics = model.dynamics
@@ -92,7 +91,7 @@ class ThrusterMonitor:
         self._quick = self._slow = np.zeros(6)
         self._slow_thrust_n = np.zeros(count)
         self._activity_n = 0.0
-        self._noise_n = trigger_n / _TRIGGER_SIGMAS  # tracks the gap's lower values, as an estimate of sensor noise
+        self._noise_n = _TRIGGER_N / _TRIGGER_SIGMAS  # tracks the gap's lower values, as an estimate of sensor noise
         self._probed = self._probe_until = self._examined = self._quick_tests = 0  # blocks
 
     def update(self, state: State, acting_n: Array) -> Finding | None:
@@ -122,14 +121,6 @@ class ThrusterMonitor:
         if self._probed >= _LEAST_PROBE and self._probed % _TEST_EVERY == 0 and len(self._rows) >= _SHORT:
             self._suspect, self._examined = self._find_suspect(), 0
         return None
-
-    def examine(self, index: int) -> bool:
-        """Probes one thruster alone, to see if it is dead. Returns False if another is being probed."""
-        if self._suspect:
-            return False
-        self._suspect, self._examined = Change(index, -self._matrix[:, index]), 0
-        self._evidence, self._rounds = 0.0, 0
-        return True
 
     def retry(self, stalls: Stalls, state: State) -> None:
         """Probes a thruster that is switched off, if one is due. The finding is its column, if it gives that again."""
@@ -184,7 +175,7 @@ class ThrusterMonitor:
         self._activity_n = max(math.hypot(*change_n.tolist()), self._activity_n * (1 - _BLOCK_S / 0.3))
         gap_n = math.dist(self._quick.tolist(), self._slow.tolist())
         self._noise_n *= 1.005 if gap_n > self._noise_n else 0.98
-        return gap_n / (max(self._trigger_n, _TRIGGER_SIGMAS * self._noise_n) + _TRIGGER_SHARE * self._activity_n)
+        return gap_n / (max(_TRIGGER_N, _TRIGGER_SIGMAS * self._noise_n) + _TRIGGER_SHARE * self._activity_n)
 
     def _least_anomaly(self, block: Block, time_s: float) -> float:
         self._probed_in_hold = self._probed_in_hold + 1 if self._probed else 0
