@@ -181,6 +181,8 @@ class Dispatch:
         supervisor = self._supervisor
         if self._member and supervisor.is_following:
             return f"robot {self._member.election.vote} leads the cluster: steer that one"
+        if supervisor.arming is Arming.WAITING:
+            return f"{_NOT_PILOTED}: the ESCs are still arming, so wait for the event 'armed'"
         if supervisor.arming is not Arming.ACTIVE or not isinstance(supervisor.activity, Piloting):
             return _NOT_PILOTED
         if isinstance(command, cmd.SetTarget):

@@ -1,5 +1,6 @@
 """Tells the motion monitor what the vehicle is doing, and runs its reviews."""
 
+from hal.rotations import ZERO
 from onboard.core.activity import FlyingMission
 from onboard.core.safety.arming import Arming
 from onboard.core.safety.hazards import HazardMonitor
@@ -24,6 +25,8 @@ class Reviewer:
         is_joined = is_docking or supervisor.is_led or supervisor.cluster_plant is not None
         motion.may_probe = supervisor.flight is not None and setpoint.rate_rad_s is not None and not is_joined
         motion.needs_depth = is_surfacing or setpoint.descent_m_s is not None
+        is_steered = setpoint.force != ZERO or setpoint.rate_rad_s != ZERO or bool(setpoint.descent_m_s)
+        motion.is_surfacing, motion.may_yield = is_surfacing, not (is_steered or any(setpoint.north_east_m_s or ()))
         # Propellers draw current in air too, so that must not keep an ascent without a depth going on deck.
         battery = None if is_surfacing and not supervisor.state.has_depth else self._checks.battery
         motion.review(supervisor.state, None if supervisor.is_led else supervisor.plant, battery)
@@ -38,6 +41,10 @@ class Reviewer:
             supervisor.flight.set_stuck(motion.thrust.is_stuck)
         if motion.thrust.failures > 1 and motion.has_never_moved and not is_surfacing:
             self._checks.report("runaway", "thrust has had no effect since arming: the vehicle seems to be on deck")
+        elif motion.thrust.failures > 1 and motion.reads_air(supervisor.state):
+            self._checks.report(
+                "runaway", "thrust has no effect at zero depth: the vehicle seems to be out of the water"
+            )
         if (drift_m_s := motion.drift.drift_m_s) and motion.may_probe and motion.needs_depth:
             self._checks.report("off_depth", f"the depth reading seems to be drifting at {abs(drift_m_s):.1f} m/s")
         self._checks.review_position(setpoint.north_east_m_s is not None and not supervisor.is_led)

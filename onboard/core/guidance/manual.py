@@ -68,7 +68,7 @@ class ManualGuidance:
         return None
 
     def drop_targets(self) -> None:
-        self._held = self._attitude = self._depth_m = None
+        self._held = self._attitude = self._depth_m = self._north_east_m = None
 
     def shift(self, attitude: Quat, old_centre_m: Vec3, new_centre_m: Vec3) -> None:
         """Moves the targets by the same offset as the state's reference point."""

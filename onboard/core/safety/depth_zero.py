@@ -8,6 +8,7 @@ from onboard.types.events import EventQueue
 from onboard.types.vehicle import PressureSettings
 
 LARGEST_ERROR_M = 1.3  # weather and a sensor's offset explain this much; more needs the operator's confirmation
+AIR_M = 0.06  # at a smaller depth the sensor may be in air
 _ABOVE_WATER_M = 0.15  # air reads zero at any height, so a reading this far above the surface proves the zero wrong
 _LARGEST_ZERO_M = 5.0
 _LAG_S = 0.3

@@ -25,8 +25,9 @@ _AROUND = (4, 5, 6)  # the steps this far to either side show what waves and bia
 _BEFORE, _LONGEST = 14, 40  # the load is compared over these times, before and after the onset
 _DECIDE_M = 0.6  # it is judged once the reading would have drifted this far
 # The noise of a step has a part from the reading, and parts from errors in a sensor's place and delay, and the model.
-_READING_M_S, _LEVER_M, _DELAY_S, _MODEL_S = 0.033, 0.06, 0.06, 0.06
-_UNFELT_SIGMAS, _CERTAIN_SIGMAS, _UNMODELLED_SIGMAS, _LOAD_SIGMAS = 3.7, 6.0, 3.3, 2.5
+_LEAST_NOISE_M, _LEVER_M, _DELAY_S, _MODEL_S = 0.003, 0.06, 0.06, 0.06
+_SIGMA_PER_BEND, _STEP_PER_SIGMA = 0.51, 3.0  # of white noise: from its second differences, and into a step
+_UNFELT_SIGMAS, _CERTAIN_SIGMAS, _UNMODELLED_SIGMAS, _LOAD_SIGMAS = 3.7, 6.0, 2.8, 2.5
 _LOAD_M_S2, _THRUST_ERROR = 0.04, 0.15  # the noise of a load: a steady part, and a share of the changes in thrust
 _LEAST_SHARE, _MOST_SHARE = 0.45, 2.1  # of a predicted size
 _USUAL_S = 10.0
@@ -69,7 +70,9 @@ class DriftCheck:
         self._rows: deque[_Row] = deque(maxlen=_BEFORE + _LONGEST + 2)
         self._steps_m_s: deque[float] = deque(maxlen=2 * _AROUND[-1] + 1)
         self._onsets: list[_Onset] = []
-        self._reviews, self._usual = 0, 1.0  # the mean square of the steps, over their expected noise
+        self._reviews = 0
+        self._noise_m = 0.0  # the reading's standard deviation
+        self._usual = 1.0  # the mean square of the steps, over their expected noise
 
     def feel(self, sinking_m_s2: float, dt_s: float) -> None:
         """Call it every tick."""
@@ -95,6 +98,10 @@ class DriftCheck:
         rows.append(_Row(seen, read_s, depth_m, unfelt_m, depth_m - modelled_m))
         self._highest_m = min(self._highest_m, depth_m)
         self._reviews, self.drift_m_s = self._reviews + 1, 0.0
+        if len(rows) > 2:
+            noise_m = _SIGMA_PER_BEND * abs(self._step_m_s("unfelt_m", -2, 1)) * dt_s
+            noise_m = min(noise_m, 3 * self._noise_m + _LEAST_NOISE_M)  # an onset is no noise
+            self._noise_m += (noise_m - self._noise_m) * max(dt_s / _USUAL_S, 2 / self._reviews)
         if len(rows) > 2 * _SPAN:
             self._steps_m_s.append(self._step_m_s("unfelt_m", -1 - _SPAN, _SPAN))
         if len(rows) > _BEFORE + _SPAN + _AROUND[-1]:
@@ -114,7 +121,7 @@ class DriftCheck:
         jerk_m_s2 = after_m_s2 - before_m_s2
         vibration_m_s = math.sqrt(0.4 * sum(each.noise_m_s**2 for each in spanned))  # weighted by the step's kernel
         noise_m_s = math.hypot(self._reading_noise_m_s(at, _SPAN, dt_s), vibration_m_s, _DELAY_S * jerk_m_s2)
-        # A noisier sensor than expected raises the threshold, but one fault must not.
+        # Noise of any other kind raises the threshold, but one fault must not.
         sigmas = abs(speed_m_s) / noise_m_s / math.sqrt(max(self._usual, 1.0))
         share = max(dt_s / _USUAL_S, 1 / self._reviews)
         self._usual += (min((speed_m_s / noise_m_s) ** 2, 4 * max(self._usual, 1.0)) - self._usual) * share
@@ -170,7 +177,8 @@ class DriftCheck:
         """Rounding gives a step. So does a change in the rate of tilt, if a sensor is not where the model says."""
         before, now, after = (self._rows[at + gap].seen.down for gap in (-span, 0, span))
         swing_m = _LEVER_M * rot.norm(rot.add_scaled(rot.add(before, after), now, -2.0))
-        return math.hypot(_READING_M_S, math.hypot(swing_m, self._rows[at].seen.resolution_m) / (span * dt_s))
+        noise_m = _STEP_PER_SIGMA * max(self._noise_m, _LEAST_NOISE_M)
+        return math.hypot(noise_m, swing_m, self._rows[at].seen.resolution_m) / (span * dt_s)
 
     def _step_m_s(self, path: str, at: int, span: int) -> float:
         return self._speed_m_s(path, at, at + span) - self._speed_m_s(path, at - span, at)

@@ -14,7 +14,7 @@ from hal.samples import BatteryReading, Sample
 from hal.thrust import Array
 from onboard.core.control.plant import Plant
 from onboard.core.control.thrusters import Thrusters
-from onboard.core.safety.depth_zero import LARGEST_ERROR_M, DepthZero
+from onboard.core.safety.depth_zero import AIR_M, LARGEST_ERROR_M, DepthZero
 from onboard.core.safety.drift_check import DriftCheck, Evidence
 from onboard.core.safety.dvl_check import DvlCheck
 from onboard.core.safety.heave_probe import HeaveProbe
@@ -36,6 +36,7 @@ _NOISE_S = 0.34  # turns the noise of a mean acceleration into that of a recent 
 _SLACK_S = 2.0
 _TURN_PROBE = (2.5, 4.0)  # rad/s², limited to this many newtons for each thruster
 _QUIET_M_S = 0.008  # of the noise that vibration adds to a review's change in speed
+_HELD_N = 6.0  # for each thruster
 _RUNNING_A = 3.0  # more than the electronics draw
 _STILL_M, _STILL_RAD_S = 0.05, 0.03
 _LEAST_SHAKING_M_S2 = 0.1
@@ -50,7 +51,8 @@ class MotionMonitor:
         self.thrust = ThrustCheck(vehicle.esc.arming_s, event_queue)
         self.drift, self.stillness = DriftCheck(), Stillness()
         self.may_probe = False  # a controller is flying the vehicle, and no contact is expected
-        self.needs_depth = False
+        self.needs_depth = self.is_surfacing = False
+        self.may_yield = False  # nobody asks it to move, so it need not fight a grip
         self.depth_m = 0.0  # the last reading that was trusted, at the sensor
         self.lift_m_s2 = 0.0  # the recent upward thrust
         self._zero, self._weight, self._heave = zero, Weight(), HeaveProbe()
@@ -98,6 +100,10 @@ class MotionMonitor:
     @property
     def horizontal(self) -> tuple[SensorCheck, ...]:
         return self.north, self.east, *self.dvl.positions
+
+    def reads_air(self, state: State) -> bool:
+        """An ascent has its own test for that, since a vehicle that is kept at the surface must not be dropped."""
+        return state.has_depth and self.depth_m < AIR_M and not self.is_surfacing
 
     def read(self, sample: Sample, state: State, port_to_imu_m: Vec3) -> None:
         self.drift.feel(rot.dot(state.accel_m_s2, state.down), state.dt_s)
@@ -155,7 +161,8 @@ class MotionMonitor:
             # The difference of two mean rates is centred half a review ago, so the model's figure is too.
             turning = rot.scale(rot.add((roll, pitch, yaw), self._last_turning), 0.5)
             turned = rot.scale(rot.subtract(rate, self._last_rate), 1 / dt_s)
-            self.thrust.may_be_dry = self.has_never_moved
+            self.thrust.may_be_dry = self.has_never_moved or self.reads_air(state)
+            self.thrust.needs_proof = self.needs_depth and not state.has_depth
             # Propellers that draw air move the vehicle as little as stopped ones do, but they shake it.
             is_splashing = state.has_depth and self.depth_m < LARGEST_ERROR_M and shaking_m_s2 > 3 * self._quiet_m_s2
             is_running = is_splashing or _draws_current(plant, forces_n, battery)
@@ -167,10 +174,12 @@ class MotionMonitor:
         self._last_rate, self._last_turning = rate, (roll, pitch, yaw)
 
     def probed(self, forces_n: Array, thrusters: Thrusters) -> Array | None:
-        """The forces with any probe added, or None while the ESCs must have neutral."""
+        """The forces, eased in a grip and with any probe added, or None while the ESCs must have neutral."""
         self._asked_n = forces_n
         if self.thrust.phase is Phase.NEUTRAL:
             return None
+        if self.thrust.is_stuck and self.may_yield and (most_n := float(np.abs(forces_n).max())) > _HELD_N:
+            forces_n = forces_n * (_HELD_N / most_n)
         if self._probe_n is None or len(self._probe_n) != len(forces_n):
             return forces_n
         return thrusters.within_current_limit(forces_n + self._probe_n)
@@ -194,7 +203,7 @@ class MotionMonitor:
         if depth.unchanged_s < (REVIEW_S if depth.is_noisy else 1.0):
             self._weight.learn(depth, pushed[2], float(self._scales[0]) * thrust_n, dt_s)
         is_deep = self.depth_m > LARGEST_ERROR_M + SURFACE_BAND_M
-        seen = Evidence(pushed, felt_m_s2, noise_m_s, depth.resolution_m, state.down, is_still, is_deep)
+        seen = Evidence(pushed, felt_m_s2, noise_m_s, depth.least_step_m, state.down, is_still, is_deep)
         if self.thrust.is_stuck:  # the end of a grip is a new load too
             self.drift.forget()
         self.drift.review(seen, state.time_s, dt_s)

@@ -68,7 +68,8 @@ class SensorCheck:
         self.is_frozen = self.is_contradicted = False
         self._first_s, self._read_s, self._changed_s = math.inf, -math.inf, 0.0
         self._step_m = self._bend_m = self._reversals = 0.0
-        self.resolution_m = _COARSEST_M
+        self._resolution_m = _COARSEST_M
+        self.least_step_m = _COARSEST_M  # of late; one odd reading must not hide how coarse the sensor is
         self._moved_m = self._reviewed_s = self._raw_m_s = 0.0
         self._offset_m = self._offset_s = 0.0
         self._inertial, self._modelled = _Residual(), _Residual()
@@ -112,16 +113,18 @@ class SensorCheck:
         else:
             self._moved_m += step_m
         self._changed_s, self.is_frozen = time_s, False
-        if not self.is_noisy:
-            self._look_for_noise(step_m)
-
-    def _look_for_noise(self, step_m: float) -> None:
         bend_m = step_m - self._step_m
-        self.resolution_m = min(self.resolution_m, abs(step_m), abs(bend_m) if abs(bend_m) > 1e-6 else math.inf)
-        reverses = bend_m * self._bend_m < 0 and abs(bend_m) > max(2.5 * self.resolution_m, 1e-3)
+        least_m = min(_COARSEST_M, abs(step_m), abs(bend_m) if abs(bend_m) > 1e-6 else math.inf)
+        self._resolution_m, self.least_step_m = min(self._resolution_m, least_m), min(1.5 * self.least_step_m, least_m)
+        if not self.is_noisy:
+            self._look_for_noise(step_m, bend_m)
+        self._step_m, self._bend_m = step_m, bend_m
+
+    def _look_for_noise(self, step_m: float, bend_m: float) -> None:
+        reverses = bend_m * self._bend_m < 0 and abs(bend_m) > max(2.5 * self._resolution_m, 1e-3)
         is_dither = abs(step_m + self._step_m) < 0.05 * abs(step_m)  # between two values of a coarse sensor
         self._reversals += 0.08 * ((reverses and not is_dither) - self._reversals)
-        self.is_noisy, self._step_m, self._bend_m = self._reversals > _NOISY_SHARE, step_m, bend_m
+        self.is_noisy = self._reversals > _NOISY_SHARE
 
     def review(self, modelled_m_s2: float | None, measured_m_s2: float | None, slack_m_s: float, dt_s: float) -> None:
         """Takes the predictors' mean accelerations since the last review. `slack_m_s` widens the tolerance."""
@@ -147,7 +150,7 @@ class SensorCheck:
         if self.unchanged_s <= (len(_BEND_WEIGHTS) + 1) * dt_s:
             self._unseen = (0.0, 0.0, 0)
             return
-        modelled_m, least_m = modelled.size_m(dt_s), _UNSEEN_M + 2 * self.resolution_m
+        modelled_m, least_m = modelled.size_m(dt_s), _UNSEEN_M + 2 * self._resolution_m
         if abs(modelled_m) > least_m:
             # The accelerometer's regression on the model. The noise of successive values is correlated.
             xx, xy, count = self._unseen

@@ -18,10 +18,11 @@ _MEMORY_S = 0.6
 _LEAST_RAD_S2 = 0.25  # a smaller modelled change proves nothing
 _LEAST_GAIN, _LEAST_CORRELATION = 0.3, 0.5
 _NO_RESPONSE = 0.3  # the measured change, over the modelled one
+_CARRIED_GAIN = 0.12  # a vehicle that is carried turns, but not with its thrust
 _DOUBT_N, _SILENT_DOUBT_N = 15.0, 3.0  # growth in thrust since the last proof, and the same while the gyro is silent
 _DOUBT_S, _PROBE_S = 0.3, 1.0
 _FIRST_NEUTRAL_S = 1.5  # enough for a Basic ESC; the second try lasts esc.arming_s
-_RETRY_S = 15.0
+_RETRY_S, _PROOF_S = 15.0, 1.5
 _RESTARTED_S = 2.0
 
 
@@ -38,6 +39,7 @@ class ThrustCheck:
         self.is_stuck = False  # it missed a probe and has not moved since: it is held, or the thrusters have stopped
         self.probe_sign = 1.0
         self.may_be_dry = False  # then a current proves nothing, and little thrust is enough for doubt
+        self.needs_proof = False  # nothing else would show a loss of thrust, so it probes every few seconds
         self._arming_s, self._event_queue = arming_s, event_queue
         self._history: deque[tuple[Vec3, Vec3]] = deque(maxlen=_HALF_PERIOD + 1)
         self._xx = self._xy = self._yy = 0.0
@@ -62,6 +64,7 @@ class ThrustCheck:
         is_telling = xx > _LEAST_RAD_S2**2
         responds = is_telling and xy > max(_LEAST_GAIN * xx, _LEAST_CORRELATION * math.sqrt(xx * yy))
         is_silent = is_telling and (yy < _NO_RESPONSE**2 * xx or is_still)
+        is_silent = is_silent or (is_telling and self.may_be_dry and abs(xy) < _CARRIED_GAIN * xx)
         is_running = seems_to_run and not self.may_be_dry
         self._in_phase_s += dt_s
         if self.phase is Phase.NEUTRAL:
@@ -72,18 +75,22 @@ class ThrustCheck:
             if self.failures and self._in_phase_s < _RESTARTED_S:
                 self._event_queue.emit("warning", "the thrusters had stopped, and run again after a neutral pulse")
             self.phase, self.failures, self._doubt_s, self._proven_n = Phase.WATCHING, 0, 0.0, thrust_n
-            self.is_stuck = False
+            self.is_stuck, self._in_phase_s = False, 0.0
         elif self.phase is Phase.WATCHING:
             self.is_stuck = self.is_stuck and (is_still or is_silent)
             first = 3 if is_running else 0  # running thrusters are in doubt only by their torque, which a grip winds up
             growth_n = math.dist(thrust_n[first:], self._proven_n[first:])
             in_doubt = growth_n > (_SILENT_DOUBT_N if is_silent or self.may_be_dry else _DOUBT_N)
+            in_doubt = in_doubt or (self.needs_proof and self._in_phase_s > _PROOF_S)
             self._doubt_s = self._doubt_s + dt_s if in_doubt else 0.0
-            if self._doubt_s > _DOUBT_S and (not (self.failures or self.is_stuck) or self._in_phase_s > _RETRY_S):
+            has_failed = self.failures or (self.is_stuck and not self.may_be_dry)
+            if self._doubt_s > _DOUBT_S and (not has_failed or self._in_phase_s > _RETRY_S):
                 self._enter(Phase.PROBING)
         elif self._in_phase_s < _PROBE_S:
             self.probe_sign = -1.0 if (round(self._in_phase_s / dt_s) + 1) // _HALF_PERIOD % 2 else 1.0
         elif is_silent:
+            if not self.is_stuck and is_running:
+                self._event_queue.emit("warning", "the vehicle seems to be held: its thrust has no effect")
             self.is_stuck = True
             self.failures += not is_running
             self._enter(Phase.WATCHING if is_running else Phase.NEUTRAL)

@@ -28,8 +28,8 @@ def test_a_vehicle_that_cannot_get_under_rests_and_says_why_and_tries_again():
     truth = truth_in("pool", 3)
     dive = launch_in("pool", 3, replace(truth, body=replace(truth.body, height_m=0.5)))
     dive.run(3)
-    # More than the thrusters can push down, and less than the weight, so that it stays in the water.
-    dive.inject(Push((0.0, 0.0, -100.0), start_s=dive.now.time_s, end_s=dive.now.time_s + 25))
+    # More than the thrusters can push down, but half of them stay in the water.
+    dive.inject(Push((0.0, 0.0, -70.0), start_s=dive.now.time_s, end_s=dive.now.time_s + 25))
     scenarios.hover(dive, settle_s=12)
     assert sum("cannot get under water" in event.message for event in dive.said("warning")) == 1
     assert mean_power_w(dive, dive.run(8)) < 100

@@ -89,6 +89,16 @@ def test_a_heavy_vehicle_comes_up_and_stays_up_without_that_sensor(sensor):
     assert stays_up(dive)
 
 
+def test_escs_that_reboot_during_an_ascent_without_a_depth_are_restarted():
+    dive = holding(-8, 5.0, has_battery_monitor=False)
+    dive.inject(faults.SensorFault("pressure", "silent", **now(dive)))
+    dive.run(4)
+    dive.inject(faults.EscReboot(**now(dive)))
+    dive.run(0.1)
+    dive.run(4.9, until=lambda: any(motor.driven for motor in dive.world.motors))
+    assert any(motor.driven for motor in dive.world.motors)
+
+
 def test_a_heavy_vehicle_is_not_disarmed_by_a_reading_that_has_drifted_to_zero():
     dive = holding(-5, 2.5, "pool")
     dive.inject(faults.PressureSpike(-6, ramp_s=12, **now(dive)))

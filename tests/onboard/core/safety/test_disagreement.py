@@ -55,6 +55,13 @@ def test_a_depth_that_drifts_slowly_is_a_failsafe_within_a_metre(water, drift_m_
     assert "drifting" in message and abs(trace[-1].position_m[2] - trace[0].position_m[2]) < 1
 
 
+@pytest.mark.parametrize("noise_pa", [100, 200])
+def test_a_noisy_depth_is_not_taken_for_a_drift(noise_pa):
+    dive = launched(2, 3, "pool", pressure_noise_pa=noise_pa).arm()
+    dive.run(10)
+    assert not dive.said("failsafe")
+
+
 def test_a_drift_is_found_during_a_descent_too():
     dive = holding(depth_m=6)
     dive.run(3, cmd.Sticks(down=0.5))

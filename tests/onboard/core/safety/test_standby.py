@@ -11,8 +11,8 @@ from tests.dives import is_neutral
 from tests.onboard.core.safety.voyage import depth_m, launched, now
 
 
-def on_deck(zero_m=0.0, water="pool", lasting_s=math.inf):
-    dive = launched(-3, -1, water, pressure_zero_m=zero_m)
+def on_deck(zero_m=0.0, water="pool", lasting_s=math.inf, **sensors):
+    dive = launched(-3, -1, water, pressure_zero_m=zero_m, **sensors)
     dive.world.motion = dive.world.motion._replace(position_m=(0, 0, -1))
     dive.inject(faults.Clamp(**now(dive, lasting_s)))
     dive.run(0.5)
@@ -43,6 +43,28 @@ def test_on_deck_centred_sticks_turn_nothing(mode, zero_m):
     dive.inject(faults.SensorFault("pressure", "silent", **now(dive)))
     dive.run(3, cmd.Sticks())
     assert not dive.output.armed and all(map(is_neutral, dive.trace))
+
+
+def test_on_deck_a_noisy_depth_turns_nothing():
+    dive = on_deck(0.3, pressure_noise_pa=100).arm("depth")
+    assert all(map(is_neutral, dive.run(20)))
+
+
+def test_carrying_it_past_a_tracker_turns_nothing():
+    dive = on_deck(water="calm").arm("position")
+    for step in range(100):
+        dive.world.motion = dive.world.motion._replace(position_m=(0.01 * step, 0, -1))
+        assert all(map(is_neutral, dive.run(0.02)))
+
+
+@pytest.mark.parametrize("water", ["calm", "pool"])
+def test_a_vehicle_that_is_lifted_out_while_it_holds_a_depth_disarms(water):
+    dive = launched(2, 0.4, water, pressure_zero_m=0.0).arm("depth")
+    dive.run(2)
+    north_m, east_m, _ = dive.now.position_m
+    dive.inject(faults.Tether((north_m, east_m, -3.0), 1.0, 100, **now(dive)))
+    dive.run(8, until=lambda: not dive.output.armed)
+    assert not dive.output.armed and "out of the water" in dive.said("failsafe")[0].message
 
 
 def test_on_deck_a_stick_is_obeyed():
