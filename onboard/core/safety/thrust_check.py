@@ -18,7 +18,7 @@ _MEMORY_S = 0.6
 _LEAST_RAD_S2 = 0.25  # a smaller modelled change proves nothing
 _LEAST_GAIN, _LEAST_CORRELATION = 0.3, 0.5
 _NO_RESPONSE = 0.3  # the measured change, over the modelled one
-_CARRIED_GAIN = 0.12  # a vehicle that is carried turns, but not with its thrust
+_DRY_GAIN = 0.1  # a vehicle that is carried turns, but not with its thrust; one that splashes does a little
 _DOUBT_N, _SILENT_DOUBT_N = 15.0, 3.0  # growth in thrust since the last proof, and the same while the gyro is silent
 _DOUBT_S, _PROBE_S = 0.3, 1.0
 _FIRST_NEUTRAL_S = 1.5  # enough for a Basic ESC; the second try lasts esc.arming_s
@@ -63,8 +63,8 @@ class ThrustCheck:
         yy = self._yy = self._yy + share * ((rot.dot(y, y) if x != ZERO else 0.0) - self._yy)
         is_telling = xx > _LEAST_RAD_S2**2
         responds = is_telling and xy > max(_LEAST_GAIN * xx, _LEAST_CORRELATION * math.sqrt(xx * yy))
-        is_silent = is_telling and (yy < _NO_RESPONSE**2 * xx or is_still)
-        is_silent = is_silent or (is_telling and self.may_be_dry and abs(xy) < _CARRIED_GAIN * xx)
+        is_weak = abs(xy) < _DRY_GAIN * xx if self.may_be_dry else yy < _NO_RESPONSE**2 * xx
+        is_silent = is_telling and (is_weak or is_still)
         is_running = seems_to_run and not self.may_be_dry
         self._in_phase_s += dt_s
         if self.phase is Phase.NEUTRAL:

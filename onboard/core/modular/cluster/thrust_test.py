@@ -17,8 +17,8 @@ from onboard.types.state import State
 
 # What is tested is a group: one thruster, all of one robot's, or all of the cluster's.
 _SINGLE, _ROBOT, _ALL = range(3)
-_LEAST_LOSS = (0.85, 0.6, 0.9)  # by kind; some of a robot's ESCs may have been idle, and so have restarted already
-_LOSS_PROVED = (0.7, 0.5, 0.8)  # by kind, the least measured loss that counts as a failure
+_LEAST_LOSS = (0.85, 0.78, 0.9)  # by kind; some of a robot's ESCs may have been idle, and so have restarted already
+_LOSS_PROVED = (0.7, 0.7, 0.8)  # by kind, the least measured loss that counts as a failure
 _MOST_LOSS = 2.0  # more than this has another cause
 # Log odds of a failure: they start a probe, pick a thruster to probe alone, and decide.
 _DOUBT, _SUSPECT, _PROOF = 1.0, 0.5, 7.0
