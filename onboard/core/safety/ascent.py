@@ -36,6 +36,7 @@ _BLIND_SHARE = 0.3  # of full thrust, beyond what the known weight needs
 _UNSTEERED_M_S2, _UNSTEERED_LEAKING_M_S2 = 0.25, 1.0  # beyond what the known weight needs
 _FLOATS_M_S2, _SINKS_M_S2 = -0.01, 0.02  # without a depth, it disarms only if all the evidence says that it floats
 _STILL_RAD_S = 0.03
+_CAPSIZED_COS = 0.4
 
 
 class Stage(Enum):
@@ -55,7 +56,7 @@ class Ascent:
         self._motion, self._authority_m_s2, self._timeout_s = motion, authority_m_s2, timeout_s
         self._event_queue, self._search = event_queue, ClimbSearch(motion.trim.is_known)
         self._top_m = self._mark_m = self._smooth_m = self._sunk_m = motion.depth_m
-        self._is_top_proven = self._has_tried = self._has_told = self._is_unsteered = False
+        self._is_top_proven = self._has_tried = self._has_told = self._is_unsteered = self._was_upright = False
         self._trial_m_s = self._in_stage_s = self._idle_s = self._settled_s = self._blind_s = self._least_share = 0.0
         self._integral_m_s2 = max(motion.load_m_s2, 0.0)
 
@@ -78,6 +79,8 @@ class Ascent:
         else:
             self._search.pause()
         if share is None or self._search.is_resting:
+            return None
+        if state.has_attitude and state.has_depth and self._has_capsized(state):
             return None
         if state.has_attitude:
             level = rot.from_euler(0.0, 0.0, rot.to_euler(state.attitude)[2])  # holding a heading would waste thrust
@@ -124,6 +127,12 @@ class Ascent:
             self._enter(Stage.RISING)
         return None
 
+    def _has_capsized(self, state: State) -> bool:
+        """Thrusters in the air cannot right it. At neutral it rights itself, or sinks until they can."""
+        is_at_top = self._motion.depth_m < min(self._top_m + _BOBBING_M, LARGEST_ERROR_M)
+        self._was_upright = self._was_upright or state.down[2] > _CAPSIZED_COS
+        return is_at_top and self._was_upright and state.down[2] < _CAPSIZED_COS
+
     def _may_sink(self) -> bool:
         return self._motion.is_heavy or (self.is_leaking and self.doubts_depth)
 
@@ -165,7 +174,8 @@ class Ascent:
         gap_m = self._top_m + _DRAUGHT_M - depth_m
         share = self._share(min(max(_DEPTH_GAIN_1_S * gap_m, -_SPEED_M_S), _SPEED_M_S), dt_s)
         self._idle_s = 0.0 if share or gap_m < 0 else self._idle_s + dt_s
-        may_be_under = self._top_m > LARGEST_ERROR_M or self.doubts_depth or self._is_unsteered
+        highest_m = min(self._motion.shallowest_m + _BOBBING_M, LARGEST_ERROR_M)
+        may_be_under = self._top_m > highest_m or self.doubts_depth or self._is_unsteered
         if self._idle_s > _STALL_S:  # it floats after all, or has been lifted out
             self._enter(Stage.RESTING)
         elif may_be_under and self._in_stage_s > max(self._timeout_s, 2 * _REST_S):

@@ -194,6 +194,7 @@ class MotionMonitor:
         if model is not self._model:
             self._model = model
             self._scales = block_scales(model.matrix) if model else np.ones(6)
+            self._weight.drag_1_s = model.dynamics.linear_drag_1_s[2] if model else 0.0
             self._inverse = np.zeros((0, 6))  # computed only when needed, since a model may change often
 
     def _review_depth(
