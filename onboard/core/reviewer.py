@@ -38,7 +38,7 @@ class Reviewer:
             )
         if supervisor.flight:
             supervisor.flight.tracking_monitor.unseen_m = motion.dvl.unseen_m
-            supervisor.flight.set_stuck(motion.thrust.is_stuck)
+            supervisor.flight.set_stuck(motion.thrust.is_stuck, supervisor.state)
         if motion.thrust.failures > 1 and motion.has_never_moved and not is_surfacing:
             self._checks.report("runaway", "thrust has had no effect since arming: the vehicle seems to be on deck")
         elif motion.thrust.failures > 1 and motion.reads_air(supervisor.state):

@@ -37,7 +37,7 @@ class FlightController:
     def __init__(self, plant: Plant, state: State, event_queue: EventQueue) -> None:
         self.is_idle = False  # true while another robot commands the thrust
         self.is_low_power = False
-        self._is_touching = self._is_resting = False
+        self._is_touching = self._is_stuck = self._is_resting = False
         self._monitor: ThrusterMonitor | None = None
         self._event_queue, self.thrusters = event_queue, plant.thrusters
         self._begin(plant, state)
@@ -93,7 +93,8 @@ class FlightController:
         model, vehicle, self._monitor = self.model, self._vehicle, None
         # Errors from the paper's method, a guessed mass or a cluster's lost packets would be mistaken for faults.
         is_trusted = model.method != "paper" and (model.method != "geometry" or vehicle.body.inertia_kg_m2)
-        if is_trusted and vehicle.control.controller == "tuned" and not (model.cluster or self._is_touching):
+        is_free = not (self._is_touching or self._is_stuck)
+        if is_trusted and is_free and vehicle.control.controller == "tuned" and not model.cluster:
             self._monitor = ThrusterMonitor(model, state)
 
     def set_low_power(self, is_low_power: bool, state: State) -> None:
@@ -111,9 +112,13 @@ class FlightController:
                 self._controller.is_touching = is_touching
             self._reset_thruster_monitor(state)
 
-    def set_stuck(self, is_stuck: bool) -> None:
+    def set_stuck(self, is_stuck: bool, state: State) -> None:
+        """While no thrust has any effect, no single thruster can be blamed."""
         if isinstance(self._controller, CascadeController):
             self._controller.is_stuck = is_stuck
+        if is_stuck != self._is_stuck:
+            self._is_stuck = is_stuck
+            self._reset_thruster_monitor(state)
 
     def update(self, state: State, setpoint: Setpoint) -> Array:
         assert self._controller

@@ -137,6 +137,9 @@ class DriftCheck:
             return fmean(rot.norm(self._rows[index].seen.pushed_m_s2) for index in range(first, last))
 
         at = max(at - 1, at, at + 1, key=step_m_s)
+        # A gripped vehicle's reading shows no step at all, whatever its thrust and its vibration do.
+        if self._step_m_s("depth_m", at, _MODEL_SPAN) / speed_m_s < _LEAST_SHARE / 2:
+            return False
         size_m_s = step_m_s(at) - fmean(step_m_s(at - gap) for gap in range(4, 9))
         change_m_s2 = thrust_m_s2(at - 1, at + 3) - thrust_m_s2(at - 6, at - 1)
         noise_m_s = math.hypot(self._reading_noise_m_s(at, _MODEL_SPAN, dt_s), _MODEL_S * change_m_s2)
