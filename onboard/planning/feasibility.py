@@ -63,7 +63,9 @@ class Feasibility:
             if isinstance(entering, str):
                 problem = entering
             elif not leaving & entering:
-                problem = f"{body.name} is walled off from slot {slot.name} by obstacles (v3)"
+                near, far = map(self._regions[body.kind].bordering, (leaving, entering))
+                walls = ", ".join(self._layout.scenario.obstacles[n].name for n in sorted(near & far or near | far))
+                problem = f"{body.name} is walled off from slot {slot.name} by {walls or 'obstacles'} (v3)"
             elif any(connector in avoided for connector in used):
                 problem = f"{body.name} would need a connector that has failed"
             else:

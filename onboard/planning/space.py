@@ -71,10 +71,18 @@ class ConnectedRegions:
         faces = np.vstack([walls.water_min_m, walls.water_max_m, walls.mins_m, walls.maxes_m])
         self._cuts = [np.unique(axis) for axis in np.clip(faces, walls.water_min_m, walls.water_max_m).T]
         self._free = np.ones([max(len(cuts) - 1, 1) for cuts in self._cuts], bool)
-        for box in zip(walls.mins_m, walls.maxes_m, strict=True):
-            spans = zip(self._cuts, *box, strict=True)
-            self._free[tuple(slice(*np.searchsorted(cuts, (low, high))) for cuts, low, high in spans)] = False
+        self._boxes = [  # the cells that each one fills
+            [np.searchsorted(cuts, (low, high)) for cuts, low, high in zip(self._cuts, *box, strict=True)]
+            for box in zip(walls.mins_m, walls.maxes_m, strict=True)
+        ]
+        for spans in self._boxes:
+            self._free[tuple(slice(*span) for span in spans)] = False
         self._regions = np.zeros(self._free.shape, np.int16)
+
+    def bordering(self, regions: set[int]) -> set[int]:
+        """The indices of the obstacles that touch any of these regions."""
+        around = (tuple(slice(max(low - 1, 0), high + 1) for low, high in spans) for spans in self._boxes)
+        return {index for index, cells in enumerate(around) if np.isin(self._regions[cells], list(regions)).any()}
 
     def region(self, point_m: Vec3) -> int:
         cell = tuple(int(np.searchsorted(cuts[1:-1], x)) for cuts, x in zip(self._cuts, point_m, strict=True))

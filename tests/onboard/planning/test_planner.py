@@ -168,6 +168,11 @@ def test_a_walled_in_robot_is_refused(half_m, words):
     assert "(v3)" in reason
 
 
+def test_the_wall_that_is_in_the_way_is_named_and_no_other():
+    pile, wall = ([-3, 2, 0], [-2.8, 2.2, 4]), ([0, -5, 0], [0.2, 5, 4])
+    assert "by obstacle 2 (v3)" in refusal(crossing([[-2, 0, 2]], [[2, 0, 2]], [pile, wall]))
+
+
 def test_a_goal_that_lets_go_of_the_tool_is_refused():
     data = required()
     data["goal"]["joints"][1:3] = [["fore.back", "aft.front"]]
