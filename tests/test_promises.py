@@ -37,6 +37,8 @@ PUBLIC = {
     "hal.rig:Rig.drive": "self pulses_us armed magnet_powered servos_us packets",
     "onboard.core:Core": "vehicle model",
     "onboard.core:Core.step": "self sample commands",
+    "onboard.files.camera_file:load_camera": "path setup",
+    "onboard.files.camera_file:save_camera": "calibration path setup",
     "onboard.commands:Arm": "",
     "onboard.commands:Disarm": "reason",
     "onboard.commands:SetMode": "mode",

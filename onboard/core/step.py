@@ -28,6 +28,7 @@ from onboard.core.supervisor import Supervisor
 from onboard.types.events import Event, EventQueue
 from onboard.types.model import Model
 from onboard.types.setpoint import Setpoint
+from onboard.types.settings.docking_camera import CameraCalibration
 from onboard.types.state import State
 from onboard.types.vehicle import Vehicle
 
@@ -100,6 +101,17 @@ class Core:
     def refined(self) -> Model | None:
         """The loaded model, if it has since been refined in flight. It is in use already, and may be saved."""
         return self._supervisor.refinement.refined
+
+    @property
+    def mates(self) -> dict[str, int]:
+        """The mate's tag for each connector that is latched, by the connector's name."""
+        return self.latches.mates
+
+    @property
+    def camera(self) -> CameraCalibration | None:
+        """What dockings have learned about the camera. `UseCamera` gives it to another core."""
+        calibration = self.docking_manager.context.camera if self.docking_manager else None
+        return calibration if calibration and calibration.deviations else None
 
     @property
     def hazards(self) -> Hazards:
@@ -200,7 +212,7 @@ class Core:
             self._event_queue.emit("warning", f"leak: {hazards['leak']}; {advice}")
         self._dispatch.hazards, estimator.state = hazards, self.checks.trusted(estimator.state, hazards)
         if supervisor.motion.add(estimator.state, (supervisor.cluster_plant or supervisor).thrusters.acting_n):
-            self._reviewer.review(self._setpoint, bool(self.docking_manager and self.docking_manager.stage))
+            self._reviewer.review(self._setpoint, bool(self.docking_manager and self.docking_manager.is_busy))
         return sample
 
     def _act(self, activity: Activity) -> ActivityOutput:

@@ -25,6 +25,17 @@ class CameraFile:
     calibration: CameraCalibration
 
 
+def load_camera(path: Path, setup: VehicleFile) -> CameraCalibration | None:
+    """None if the file is for other camera settings than the vehicle file has."""
+    with errors_naming(path):
+        found = build(CameraFile, read_json(path))
+    return found.calibration if found.basis == _basis(setup) else None
+
+
+def save_camera(calibration: CameraCalibration, path: Path, setup: VehicleFile) -> None:
+    write_text(path, json.dumps(plain(CameraFile(1, _basis(setup), calibration)), indent=2) + "\n")
+
+
 class CameraKeeper:
     """An observer of the service. It gives the stored calibration as a command, so that a log holds it too."""
 
@@ -32,7 +43,7 @@ class CameraKeeper:
         """The file lies beside the model, or else beside the vehicle file."""
         beside = model_path or setup.path
         self.path = beside.with_name(f"{beside.stem}-camera.json") if beside and core.docking_manager else None
-        self._core, self._basis, self._warn = core, _basis(setup), warn
+        self._core, self._setup, self._warn = core, setup, warn
         self._stored = CameraCalibration()
         self._writer: threading.Thread | None = None
 
@@ -41,24 +52,20 @@ class CameraKeeper:
         if not (self.path and self.path.exists()):
             return []
         try:
-            with errors_naming(self.path):
-                found = build(CameraFile, read_json(self.path))
+            found = load_camera(self.path, self._setup)
         except BadInputError as error:
             self._warn(f"{error}; it is left as it is, and no camera file is used: fix it or delete it")
             self.path = None
             return []
-        if found.basis != self._basis:
+        if found is None:
             self._warn(f"{self.path} is for other camera settings, so the next docking measures the camera again")
             return []
-        self._stored = found.calibration
-        return [UseCamera(found.calibration)]
+        self._stored = found
+        return [UseCamera(found)]
 
     def __call__(self, sample: Sample, commands: Sequence[Command], output: Output) -> None:
-        manager = self._core.docking_manager
-        if not (self.path and manager and output.events):
-            return
-        calibration = manager.context.camera
-        if calibration.deviations and calibration != self._stored:
+        calibration = self._core.camera if output.events else None
+        if self.path and calibration and calibration != self._stored:
             self._stored = calibration
             # The disk may be slow. The process waits for this thread before it exits.
             self._writer = threading.Thread(target=self._write, args=(self.path, calibration, self._writer))
@@ -68,7 +75,7 @@ class CameraKeeper:
         if before:
             before.join()
         try:
-            write_text(path, json.dumps(plain(CameraFile(1, self._basis, calibration)), indent=2) + "\n")
+            save_camera(calibration, path, self._setup)
         except (BadInputError, RefusedError) as error:
             self._warn(f"the camera's calibration is not kept: {error}")
 

@@ -73,7 +73,9 @@ class ThrustCheck:
                 self._xx = self._xy = self._yy = 0.0
         elif responds or (is_running and not is_still):
             if self.failures and self._in_phase_s < _RESTARTED_S:
-                self._event_queue.emit("warning", "the thrusters had stopped, and run again after a neutral pulse")
+                self._event_queue.emit(
+                    "warning", "thrust had no effect for a time, so the ESCs were restarted with neutral"
+                )
             self.phase, self.failures, self._doubt_s, self._proven_n = Phase.WATCHING, 0, 0.0, thrust_n
             self.is_stuck, self._in_phase_s = False, 0.0
         elif self.phase is Phase.WATCHING:

@@ -39,6 +39,11 @@ class DockingManager:
         return self.context.stage
 
     @property
+    def is_busy(self) -> bool:
+        """A manoeuvre or a test of the payload is running, in which a mate would pass for stopped thrusters."""
+        return self.context.stage is not None or self.context.doubts_payload
+
+    @property
     def angles_rad(self) -> dict[str, tuple[float, ...]]:
         return {name: arm.angles_rad for name, arm in self.context.arms.items()}
 

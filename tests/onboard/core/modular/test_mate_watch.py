@@ -10,6 +10,7 @@ from hal.sim.multibody.world import MultibodyWorld
 from onboard import commands as cmd
 from onboard.cli.demos.modules import as_member
 from onboard.cli.demos.sim_fleet import Robot, SimFleet
+from tests.dives import is_neutral
 from tests.onboard.core.modular.cluster import docked as pair
 from tests.onboard.core.modular.docking.scene import TAG, armed, docked, moved, put, refit
 
@@ -78,6 +79,17 @@ def test_a_payload_that_comes_away_is_no_longer_believed_in():
     trial.run(8, until=lambda: not trial.core.latches.mates)
     assert not trial.core.latches.mates and "has lost tag" in warnings(trial)
     assert_steady(trial)
+
+
+def test_a_doubt_about_a_heavy_payload_is_not_taken_for_stopped_thrusters():
+    """A restart of the ESCs would end the test of the payload unfinished, and the next doubt would begin it again."""
+    trial = docked(seed=2)
+    trial.step(cmd.SetTarget(rot.multiply(trial.output.state.attitude, rot.from_euler_deg((0, 0, 8)))))
+    trial.core.docking_manager.context.doubts_payload = True  # as when a wave shakes it
+    trial.run(0.5)
+    bare = trial.run(6, until=lambda: trial.core.flight.model.cluster == "laden")
+    assert trial.core.mates == {"front": TAG} and bare[-1].time_s - bare[0].time_s < 3
+    assert not any(map(is_neutral, bare + trial.run(0.1)))
 
 
 def test_an_uneven_pull_is_no_mate():
