@@ -216,7 +216,9 @@ class MotionMonitor:
     def _probe(self, state: State) -> Array | None:
         if self.thrust.phase is Phase.PROBING:
             turns = np.linalg.norm(self._model.matrix[3:], axis=1) if self._model else np.zeros(3)
-            axis = rot.vec3(np.eye(3)[int(turns.argmax())] * self.thrust.probe_sign)
+            # Afloat, the thrusters for any one axis may be in the air.
+            about = np.full(3, 3**-0.5) if self.thrust.may_be_dry else np.eye(3)[int(turns.argmax())]
+            axis = rot.vec3(about * self.thrust.probe_sign)
             return self._forces_n(ZERO, axis, *_TURN_PROBE)
         nudge_m_s2 = self._heave.nudge_m_s2(self.depth.unchanged_s)
         if not (nudge_m_s2 and self.needs_depth and state.has_depth and self.depth_m > SURFACE_BAND_M):

@@ -16,7 +16,7 @@ from onboard.types.events import EventQueue
 _HALF_PERIOD = 3  # reviews; changes over this time are compared, since drag and steady loads hardly affect them
 _MEMORY_S = 0.6
 _LEAST_RAD_S2 = 0.25  # a smaller modelled change proves nothing
-_LEAST_GAIN, _LEAST_CORRELATION = 0.3, 0.5
+_LEAST_GAIN, _LEAST_CORRELATION, _CLEAR_CORRELATION = 0.3, 0.5, 0.7
 _NO_RESPONSE = 0.3  # the measured change, over the modelled one
 _DRY_GAIN = 0.1  # a vehicle that is carried turns, but not with its thrust; one that splashes does a little
 _DOUBT_N, _SILENT_DOUBT_N = 15.0, 3.0  # growth in thrust since the last proof, and the same while the gyro is silent
@@ -42,7 +42,7 @@ class ThrustCheck:
         self.needs_proof = False  # nothing else would show a loss of thrust, so it probes every few seconds
         self._arming_s, self._event_queue = arming_s, event_queue
         self._history: deque[tuple[Vec3, Vec3]] = deque(maxlen=_HALF_PERIOD + 1)
-        self._xx = self._xy = self._yy = 0.0
+        self._products = [ZERO] * 3  # for each axis, the mean products of the modelled change x and the measured one y
         self._proven_n: list[float] = [0.0] * 6
         self._in_phase_s = self._doubt_s = 0.0
 
@@ -58,11 +58,15 @@ class ThrustCheck:
         self._history.append((modelled, measured))
         x, y = rot.subtract(modelled, self._history[0][0]), rot.subtract(measured, self._history[0][1])
         share = dt_s / _MEMORY_S
-        xx = self._xx = self._xx + share * (rot.dot(x, x) - self._xx)
-        xy = self._xy = self._xy + share * (rot.dot(x, y) - self._xy)
-        yy = self._yy = self._yy + share * ((rot.dot(y, y) if x != ZERO else 0.0) - self._yy)
+        self._products = [
+            rot.add_scaled(mean, rot.subtract((a * a, a * b, b * b * (x != ZERO)), mean), share)
+            for mean, a, b in zip(self._products, x, y, strict=True)
+        ]
+        xx, xy, yy = map(sum, zip(*self._products, strict=True))
         is_telling = xx > _LEAST_RAD_S2**2
         responds = is_telling and xy > max(_LEAST_GAIN * xx, _LEAST_CORRELATION * math.sqrt(xx * yy))
+        if self.may_be_dry:  # afloat, only some thrusters may be in the water
+            responds = responds or any(_responds_clearly(*axis) for axis in self._products)
         is_weak = abs(xy) < _DRY_GAIN * xx if self.may_be_dry else yy < _NO_RESPONSE**2 * xx
         is_silent = is_telling and (is_weak or is_still)
         is_running = seems_to_run and not self.may_be_dry
@@ -70,7 +74,7 @@ class ThrustCheck:
         if self.phase is Phase.NEUTRAL:
             if self._in_phase_s > (_FIRST_NEUTRAL_S if self.failures == 1 else max(self._arming_s, _FIRST_NEUTRAL_S)):
                 self._enter(Phase.PROBING if self.failures == 1 else Phase.WATCHING)
-                self._xx = self._xy = self._yy = 0.0
+                self._products = [ZERO] * 3
         elif responds or (is_running and not is_still):
             if self.failures and self._in_phase_s < _RESTARTED_S:
                 self._event_queue.emit(
@@ -102,3 +106,8 @@ class ThrustCheck:
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._in_phase_s, self._doubt_s, self.probe_sign = phase, 0.0, 0.0, 1.0
+
+
+def _responds_clearly(xx: float, xy: float, yy: float) -> bool:
+    """One axis alone must agree better, since a hand may turn it that way by chance."""
+    return xx > _LEAST_RAD_S2**2 and xy > max(_LEAST_GAIN * xx, _CLEAR_CORRELATION * math.sqrt(xx * yy))

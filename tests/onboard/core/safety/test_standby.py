@@ -67,6 +67,14 @@ def test_a_vehicle_that_is_lifted_out_while_it_holds_a_depth_disarms(water):
     assert not dive.output.armed and "out of the water" in dive.said("failsafe")[0].message
 
 
+def test_a_floating_vehicle_whose_upper_thrusters_are_dry_is_not_taken_to_be_out_of_the_water():
+    dive = launched(8, 0.1, pressure_position_m=(0, 0, -0.15)).arm("attitude")
+    dive.inject(*(faults.ThrusterFault(channel, **now(dive)) for channel in range(5, 9)))
+    dive.step(cmd.SetTarget(roll_pitch_rad=(0.2, 0.0)))
+    dive.run(12)
+    assert dive.output.armed and not dive.said("failsafe")
+
+
 def test_on_deck_a_stick_is_obeyed():
     dive = on_deck().arm("attitude")
     assert not all(map(is_neutral, dive.run(0.3, cmd.Sticks(forward=0.3))))
