@@ -17,7 +17,6 @@ _FREE_RATIO = 0.6
 _LOOK_EVERY_S, _LOOKS = 0.5, 2  # for signs that need no thrust; this many in a row are believed
 _WARNED_S = 30.0  # without a sign, before another warning
 _TURN_S = 2.2 * PROBE_DURATION_S
-_CLOSING = ("approach", "reach")
 _TOUCHING_M = 0.08
 _TURNS_WITH, _TURNS_CLEARLY_WITH = 0.65, 0.95  # correlations: during a probe, and without one
 
@@ -85,8 +84,7 @@ class MateWatch:
             return 0 * forces_n
         is_probing = self._monitor and self._monitor.probe_n is not None
         is_blind = is_afloat(state) and self._signs < _LOOKS and not is_probing
-        is_closing = self._context.stage in _CLOSING  # a probe would spoil the aim, and the latch is tested next
-        if not (flight and state.has_attitude) or flight.is_idle or flight.is_landed or is_blind or is_closing:
+        if not (flight and state.has_attitude) or flight.is_idle or flight.is_landed or is_blind:
             self.pause()
             return forces_n
         if not knows_inertia(flight.model, supervisor.vehicle):
