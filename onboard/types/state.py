@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hal.rotations import IDENTITY, ZERO, Quat, Vec3
+from onboard.types.setpoint import SURFACE_BAND_M
 
 
 class State(NamedTuple):
@@ -19,3 +20,8 @@ class State(NamedTuple):
     has_position: bool = False  # north and east
     position_age_s: float = 0.0  # since the last fix
     wave_m: float = 0.0  # the depth that waves add to the pressure, which `position_m` leaves out
+
+    @property
+    def is_afloat(self) -> bool:
+        """Thrusters may then be in the air, so a weak response proves nothing."""
+        return self.has_depth and self.position_m[2] < SURFACE_BAND_M

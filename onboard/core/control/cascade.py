@@ -128,9 +128,8 @@ class CascadeController:
             vertical = rot.add_scaled(vertical, self._downwards(state.down), -sinking)
         self._vertical, self._lateral = vertical, lateral
         # Thrusters in the air, and the floor, look like disturbances that more thrust cannot correct.
-        afloat = state.has_depth and state.position_m[2] < SURFACE_BAND_M
         is_held = self.floor.is_landed or self.is_stuck
-        share = _LANDED_SHARE if is_held else 2 * _SURFACE_SHARE if afloat else _DISTURBANCE_SHARE
+        share = _LANDED_SHARE if is_held else 2 * _SURFACE_SHARE if state.is_afloat else _DISTURBANCE_SHARE
         self._attitude.limit_rad_s2 = share * self._turn_authority
 
     def _depth(

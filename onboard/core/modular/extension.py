@@ -11,7 +11,7 @@ from onboard.core.modular.cluster.member import Member
 from onboard.core.modular.docking.manager import DockingManager
 from onboard.core.modular.docking.preconditions import arm_of
 from onboard.core.modular.latches import Latches
-from onboard.core.modular.mate_watch import MateWatch, is_afloat
+from onboard.core.modular.mate_watch import MateWatch
 from onboard.core.modular.reconfiguration.plan_executor import PlanExecutor
 from onboard.core.safety.hazards import Hazards
 from onboard.core.safety.magnet import MagnetGuard
@@ -85,7 +85,7 @@ class ModularExtension:
                 forces_n = None
         if self.member:
             # A landing is no reason to stop testing the thrusters, since stopped ESCs look like one.
-            return self.member.distribute(forces_n, state.dt_s, holding, may_probe and not is_afloat(state))
+            return self.member.distribute(forces_n, state.dt_s, holding, may_probe and not state.is_afloat)
         return forces_n, holding
 
     def _leave_if_stranded(self) -> None:

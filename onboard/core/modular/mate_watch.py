@@ -9,8 +9,6 @@ from onboard.core.modular.inertia_monitor import Change, InertiaMonitor
 from onboard.core.safety.arming import Arming
 from onboard.core.safety.thrust_check import Phase
 from onboard.core.supervisor import Supervisor
-from onboard.types.setpoint import SURFACE_BAND_M
-from onboard.types.state import State
 
 _TRUSTED_S = 20.0  # after a probe has found the payload
 _FREE_RATIO = 0.6
@@ -19,11 +17,6 @@ _WARNED_S = 30.0  # without a sign, before another warning
 _TURN_S = 2.2 * PROBE_DURATION_S
 _TOUCHING_M = 0.08
 _TURNS_WITH, _TURNS_CLEARLY_WITH = 0.65, 0.95  # correlations: during a probe, and without one
-
-
-def is_afloat(state: State) -> bool:
-    """Thrusters may then be in the air, so a weak response proves nothing."""
-    return state.has_depth and state.position_m[2] < SURFACE_BAND_M
 
 
 class MateWatch:
@@ -45,7 +38,7 @@ class MateWatch:
         if state.time_s < self._look_s:
             return
         self._look_s, is_disarmed = state.time_s + _LOOK_EVERY_S, supervisor.arming is Arming.DISARMED
-        sign = self._sign_of_capture(is_disarmed) if is_disarmed or is_afloat(state) else None
+        sign = self._sign_of_capture(is_disarmed) if is_disarmed or state.is_afloat else None
         self._signs = self._signs + 1 if sign else 0
         if is_disarmed and self._signs >= _LOOKS:
             if state.time_s > self._warned_until_s:
@@ -83,7 +76,7 @@ class MateWatch:
         if state.time_s < min(self._own_turn_s, self._warned_until_s):  # so that the two do not fight meanwhile
             return 0 * forces_n
         is_probing = self._monitor and self._monitor.probe_n is not None
-        is_blind = is_afloat(state) and self._signs < _LOOKS and not is_probing
+        is_blind = state.is_afloat and self._signs < _LOOKS and not is_probing
         if not (flight and state.has_attitude) or flight.is_idle or flight.is_landed or is_blind:
             self.pause()
             return forces_n
@@ -98,7 +91,7 @@ class MateWatch:
         is_due = self._is_probe_due and state.time_s >= self._own_turn_s and not supervisor.motion.has_never_moved
         if self._member and self._member.seems_loose and context.latches.mates:
             self._doubt(next(iter(context.latches.mates)), "lighter")
-        elif free and (is_afloat(state) or is_due):
+        elif free and (state.is_afloat or is_due):
             self._doubt(free[0], self._interrupted)
             self._monitor.is_routine, self._is_probe_due, self._interrupted = is_due, False, None
         elif context.nearest and context.nearest[0] in free and not context.stage:
@@ -140,7 +133,7 @@ class MateWatch:
 
     def _on_capture(self, monitor: InertiaMonitor, is_flying_a_plan: bool) -> None:
         supervisor, context, member = self._supervisor, self._context, self._member
-        joints, attached, is_deep = [], [], not is_afloat(supervisor.state)
+        joints, attached, is_deep = [], [], not supervisor.state.is_afloat
         if member:
             neighbours = member.neighbours
             names = {connector.tag: connector.name for connector in supervisor.vehicle.connectors}

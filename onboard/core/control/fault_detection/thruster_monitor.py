@@ -104,7 +104,7 @@ class ThrusterMonitor:
         self._rows.append((residual, block.thrust_n))
         anomaly = self._anomaly_score(residual / self._scales, block.thrust_n)
         anomaly /= self._least_anomaly(block, state.time_s)
-        if state.has_depth and state.position_m[2] < SURFACE_BAND_M:  # a thruster in the air is not faulty
+        if state.is_afloat:  # a thruster in the air is not faulty
             self._rows.clear()
             self._suspect, self._probe_until = None, 0
         elif self._suspect:
